@@ -1,0 +1,1 @@
+"""The tenkcast command: arguments, progress, exit codes, launching MPI, schedules."""

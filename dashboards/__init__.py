@@ -1,0 +1,1 @@
+"""Streamlit pages. They read finished runs and fit nothing."""
