@@ -1,5 +1,7 @@
 import os
+import sys
 from pathlib import Path
+from subprocess import CompletedProcess
 
 import pytest
 from hypothesis import settings
@@ -18,3 +20,21 @@ def shared():
     if not (folder / "sp500").is_dir():
         pytest.skip("the real data in ../shared is absent")
     return folder
+
+
+@pytest.fixture
+def tenkcast(monkeypatch, capsys):
+    """Run the command in this process; the result has returncode, stdout and stderr."""
+    from app.main import main
+
+    def run(*arguments):
+        monkeypatch.setattr(sys, "argv", ["tenkcast", *map(str, arguments)])
+        capsys.readouterr()
+        status = 0
+        try:
+            main()
+        except SystemExit as stop:
+            status = stop.code or 0
+        return CompletedProcess(arguments, status, *capsys.readouterr())
+
+    return run

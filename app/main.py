@@ -1,0 +1,58 @@
+"""The tenkcast command: its subcommands, and failures turned into one line and an exit status."""
+
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from pipeline.errors import TenkcastError, UsageError
+
+cli = typer.Typer(
+    name="tenkcast",
+    help="Forecast twelve months of volatility, volume, beta and return from prices and 10-K reports.",
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"tenkcast {version('tenkcast')}")
+        raise typer.Exit
+
+
+@cli.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Show the version.")
+    ] = False,
+    debug: Annotated[bool, typer.Option("--debug", help="Show the traceback of a failure.")] = False,
+) -> None:
+    pass
+
+
+def main() -> None:
+    # Taken out here so that it works before or after any subcommand.
+    debug = "--debug" in sys.argv[1:]
+    try:
+        cli([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="tenkcast")
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except Exception as error:
+        if debug:
+            raise
+        from app.console import warn
+
+        warn(f"Error: {_explain(error)}")
+        sys.exit(2 if isinstance(error, UsageError) else 1)
+
+
+def _explain(error: Exception) -> str:
+    if isinstance(error, TenkcastError):
+        return str(error)
+    if isinstance(error, OSError) and error.strerror:
+        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
+    return f"{type(error).__name__}: {' '.join(str(error).split())} (run again with --debug for the traceback)"

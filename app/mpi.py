@@ -1,0 +1,57 @@
+"""Starting MPI ranks, or joining those that a cluster's own launcher started."""
+
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+from typing import Any
+
+from pipeline.errors import TenkcastError
+
+# Set by MPICH's and Intel's mpiexec, by Open MPI's, and by srun, in that order. A batch script
+# has SLURM_NTASKS too without being a rank, so only the variable of a job step counts.
+SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+NO_MPI = "Install it with `pip install mpich` (or load your cluster's MPI), or run with --ranks 1."
+
+
+def world() -> Any | None:
+    """Return the communicator if a launcher started this process as one of several ranks."""
+    expected = next((int(os.environ[name]) for name in SIZE_VARIABLES if os.environ.get(name, "").isdigit()), 1)
+    if expected == 1:
+        return None
+    comm = _load_mpi().COMM_WORLD
+    if comm.size != expected:
+        raise TenkcastError(
+            f"The launcher started {expected} ranks but mpi4py sees {comm.size}: they use different MPI libraries. "
+            "Set MPI4PY_LIBMPI to the launcher's libmpi, or give srun --mpi=pmi2."
+        )
+    return comm
+
+
+def launch(ranks: int) -> int:
+    """Run this same command again on `ranks` processes, and return its exit status."""
+    launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    if launcher is None:
+        raise TenkcastError(f"--ranks {ranks} needs MPI, and no mpiexec was found. {NO_MPI}")
+    threads = str(max(1, cores() // ranks))
+    defaults = dict.fromkeys(THREAD_VARIABLES, threads) | {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    # -P keeps a user's own app.py or pipeline.py in the current folder from shadowing ours.
+    command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", "app", *sys.argv[1:]]
+    status = subprocess.run(command, env=defaults | dict(os.environ), stdin=subprocess.DEVNULL, check=False).returncode
+    if status not in (0, 1, 2):
+        raise TenkcastError(f"An MPI rank died (status {status}), perhaps for lack of memory. Nothing was stored.")
+    return status
+
+
+def cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _load_mpi() -> Any:
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError) as error:
+        raise TenkcastError(f"No MPI library could be loaded. {NO_MPI}") from error
+    return MPI

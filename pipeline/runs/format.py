@@ -1,0 +1,131 @@
+"""A run on disk: a folder with manifest.json, Parquet tables and arrays. It never changes once written."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+from pydantic import BaseModel, ConfigDict
+
+from pipeline.errors import TenkcastError
+
+RUN_FORMAT = 1
+
+# Months are "YYYY-MM" strings, and values are monthly values as pipeline.panel defines them.
+TABLES = {
+    # Every kind of run:
+    "forecasts": ("origin", "month", "ticker", "target", "horizon", "model", "forecast", "lower", "upper", "actual"),
+    # One row a firm and origin. `reason` says why it has no forecast, `text_note` why it has no text; else null.
+    "firms": (
+        *("origin", "ticker", "name", "sector", "cik", "reason", "text_note"),
+        *("filing_cik", "filing_date", "filing_year", "accession"),
+    ),
+    # Trainings and updates; all but `history` describe the model `tsrga`:
+    "history": ("month", "ticker", "volatility", "volume", "beta", "return"),
+    # A forecast is the sum of its blocks; the block "market" holds all that is common to the firms.
+    "contributions": ("ticker", "target", "horizon", "block", "value"),
+    "blocks": ("target", "block", "label", "is_text", "width", "selected", "rank"),
+    "coefficients": ("target", "block", "feature", "horizon", "value"),  # on standardised features
+    "path": ("target", "step", "block", "loss"),  # stage one; step 0 is the loss before any block
+    # Words pushing a forecast up (weight > 0) or down along each text direction that was used.
+    "words": ("target", "block", "direction", "word", "weight"),
+    # Backtests. `by` is all, year or horizon, and `key` is 0, the year or the horizon. skill = 1 - rmse / har's.
+    "scores": ("by", "key", "target", "model", "rows", "rmse", "skill", "vs_mean", "rank_correlation", "coverage"),
+    # gain = 1 - RMSE of tsrga / RMSE of tsrga_no_text, with a 95% interval; `firms` is all or with_text.
+    "text_gain": ("target", "firms", "gain", "lower", "upper", "origins"),
+}
+
+
+class Validation(BaseModel):
+    """Out-of-sample errors, known at the origin, of `tsrga` and of two yardsticks on the same rows."""
+
+    model_config = ConfigDict(frozen=True)
+
+    rmse: float
+    har_rmse: float
+    mean_rmse: float  # of the historical mean
+
+    @property
+    def has_skill(self) -> bool:
+        """Whether the model beat the historical mean by enough (1%) to matter."""
+        return self.rmse < 0.99 * self.mean_rmse
+
+
+class Manifest(BaseModel):
+    model_config = ConfigDict(frozen=True)
+
+    format: int = RUN_FORMAT
+    id: str
+    kind: Literal["train", "update", "backtest"]  # an update applies `trained_by`'s model at a newer origin
+    created: datetime
+    origins: tuple[str, ...]  # one, except in a backtest
+    last_price: date  # the last market day used
+    simulated: bool
+    settings: dict[str, Any]
+    versions: dict[str, str]
+    fingerprint: str  # of the data known at the last origin
+    firms: int  # with a forecast at the last origin
+    firms_with_text: int
+    validation: dict[str, Validation] = {}  # by target
+    warnings: tuple[str, ...] = ()
+    trained_by: str | None = None
+    tables: tuple[str, ...] = ()
+
+    @property
+    def origin(self) -> str:
+        return self.origins[-1]
+
+
+@dataclass(frozen=True)
+class Run:
+    path: Path
+    manifest: Manifest
+
+    @classmethod
+    def open(cls, path: Path) -> "Run":
+        file = path / "manifest.json"
+        try:
+            manifest = Manifest.model_validate_json(file.read_bytes())
+        except (OSError, ValueError) as error:
+            raise _damaged(file) from error
+        if manifest.format > RUN_FORMAT:
+            raise TenkcastError(f"Run {path.name} has format {manifest.format}. Upgrade tenkcast to read it.")
+        return cls(path, manifest)
+
+    def table(self, name: str, **equal_to: Any) -> pd.DataFrame:
+        """Read one of TABLES, or only the rows whose columns have the given values. It is empty if the run has none."""
+        if name not in self.manifest.tables:
+            return pd.DataFrame(columns=list(TABLES[name]))
+        file = self.path / f"{name}.parquet"
+        try:
+            return pd.read_parquet(file, filters=[(column, "==", value) for column, value in equal_to.items()] or None)
+        except (OSError, ValueError) as error:
+            raise _damaged(file) from error
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """Read the fitted models, which let a training forecast from a newer origin."""
+        file = self.path / "model.npz"
+        try:
+            with np.load(file, allow_pickle=False) as arrays:
+                return dict(arrays)
+        except Exception as error:  # zipfile, zlib and numpy each have errors of their own
+            raise _damaged(file) from error
+
+
+def write_run(
+    folder: Path, manifest: Manifest, tables: Mapping[str, pd.DataFrame], arrays: Mapping[str, Any] | None = None
+) -> None:
+    folder.mkdir()
+    for name, table in tables.items():
+        table[list(TABLES[name])].to_parquet(folder / f"{name}.parquet", index=False, write_page_checksum=True)
+    if arrays:
+        np.savez(folder / "model.npz", **arrays)
+    manifest = manifest.model_copy(update={"tables": tuple(tables)})
+    (folder / "manifest.json").write_text(manifest.model_dump_json(indent=2), encoding="utf-8")
+
+
+def _damaged(file: Path) -> TenkcastError:
+    return TenkcastError(f"{file} is missing or damaged. Use another run (`tenkcast runs list`), or train again.")
