@@ -1,0 +1,1 @@
+"""From the words of filings to features."""
