@@ -108,7 +108,7 @@ def draw(
     setting = Setting(spec, n, p, d, q, a, r, seed)
     check_setting(setting)
     owned = range(p) if blocks is None else blocks
-    if len(owned) and not (0 <= min(owned) and max(owned) < p):
+    if len(owned) and not (min(owned) >= 0 and max(owned) < p):
         raise ValueError(f"blocks must lie within range({p}), got {owned}")
     return _sample(setting, owned, 0, np.dtype(dtype), threads)
 
