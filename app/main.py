@@ -6,6 +6,7 @@ from typing import Annotated
 
 import typer
 
+from app.commands.refresh import refresh
 from pipeline.errors import TenkcastError, UsageError
 
 cli = typer.Typer(
@@ -14,6 +15,7 @@ cli = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
+cli.command()(refresh)
 
 
 def _print_version(asked: bool) -> None:

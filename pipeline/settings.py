@@ -35,8 +35,28 @@ class TrainSettings(Section):
     ranks: int = Field(default=1, ge=1, le=4096)
 
 
+class RefreshSettings(Section):
+    tickers: tuple[str, ...] | None = Field(default=None, min_length=1)  # None: today's S&P 500
+    since: int = Field(default=2005, ge=1993, le=2200)
+    identity: str | None = None  # a name and an email address, for the SEC
+    corpus: bool = True
+    attempts: int = Field(default=5, ge=1, le=20)
+    retry_seconds: float = Field(default=2, ge=0, le=600)
+    timeout_seconds: float = Field(default=30, gt=0, le=3600)
+    sec_requests_per_second: int = Field(default=8, ge=1, le=10_000)
+    sec_block_seconds: float = Field(default=610, ge=0, le=86_400)
+    companies_url: str = "https://raw.githubusercontent.com/datasets/s-and-p-500-companies/main/data/constituents.csv"
+    membership_url: str = "https://raw.githubusercontent.com/fja05680/sp500/master/sp500_ticker_start_end.csv"
+    yahoo_url: str = "https://query2.finance.yahoo.com"
+    hub_url: str = "https://huggingface.co"
+    corpus_repository: str = Field(default="eloukas/edgar-corpus", pattern=r"^[\w.-]+/[\w.-]+$")
+    sec_url: str = "https://www.sec.gov"
+    sec_data_url: str = "https://data.sec.gov"
+
+
 class Settings(Section):
     train: TrainSettings = TrainSettings()
+    refresh: RefreshSettings = RefreshSettings()
 
 
 def load_settings(workspace: Workspace) -> Settings:
