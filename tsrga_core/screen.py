@@ -1,0 +1,207 @@
+"""Proof, in single precision, that no block outside the working set would have won any of a run of steps.
+
+The screen holds S_j = X_j'(Y - G) for all of this rank's blocks. One pass computes X'a for all the run's directions at
+once, which gives S_j at every step of the run. Its numbers serve only as bounds, widened by a margin for rounding: a
+block that cannot be ruled out joins the working set, where everything is in double precision.
+
+A block's score is its largest singular value over its operator norm. Norms start as cheap lower bounds and are
+computed exactly only for blocks that those fail to rule out.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from tsrga_core.blocks import TILE_CELLS, Blocks, Index
+from tsrga_core.bounds import Run, first_doubt
+from tsrga_core.communicator import Array, Communicator
+from tsrga_core.greedy import Step
+from tsrga_core.row_products import RowProducts
+from tsrga_core.threads import spread, worker_count
+
+# The margin for rounding, as a share of |X_j| |a|: some thirty times the error of a single-precision product.
+_ROUNDING = 4e-6
+# The margin, as a share of a score or a norm, for rounding in the bounds themselves.
+_SLACK = 1e-4
+# Sums of squares outside this range have lost digits in single precision.
+_SAFE_SQUARES = (1e-24, 1e30)
+# Blocks of these widths get a step of the power method to raise the bound on their norm.
+_PROBED_WIDTHS = (8, 1024)
+_BATCH_CELLS = 1 << 20
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """How many steps of a run stand, and the positions of the blocks that may beat the next one."""
+
+    accepted: int
+    rivals: Index
+
+
+class Screen:
+    """Bounds on the scores of this rank's blocks, starting from G = 0 for a centred Y (n, d). Never communicates."""
+
+    _mass: float
+    _drift: float
+
+    def __init__(self, blocks: Blocks, Y: Array) -> None:
+        self._blocks, self._layout = blocks, blocks.layout
+        layout, d = self._layout, Y.shape[1]
+        with np.errstate(all="ignore"):
+            top = blocks.read(slice(0, min(8, blocks.n)), slice(0, layout.n_columns))
+            self._origin = np.where(np.abs(top[0]) > 16 * np.ptp(top, axis=0), top[0], 0)
+            self._probed = (layout.widths >= _PROBED_WIDTHS[0]) & (layout.widths <= _PROBED_WIDTHS[1])
+            self._probes: NDArray[np.float32] | None = None
+            self._restart(Y)
+            squares = np.zeros(layout.n_columns)
+            products = self._pass([*(Y.T / self._unit), np.ones(blocks.n), self._probe_direction()], squares)
+            self._scores, self._sums = np.ascontiguousarray(products[:, :d]), products[:, d].astype(np.float64)
+            lengths = np.repeat(self._block_norms(products[:, d + 1 :]), layout.widths)
+            self._probes = (products[:, d + 1] / lengths).astype(np.float32)
+
+            self._sizes = np.sqrt(layout.sum(squares))
+            centred = (1 - _SLACK) * squares - self._sums**2 / blocks.n
+            self._norms = np.sqrt(np.maximum.reduceat(centred, layout.starts[:-1]))
+        self._exact = np.zeros(len(layout), dtype=bool)
+        unsafe = ~((self._sizes**2 > _SAFE_SQUARES[0]) & (self._sizes**2 < _SAFE_SQUARES[1]))
+        if not np.isfinite(squares).all():
+            blocks.take_blocks(np.flatnonzero(unsafe)).require_finite()
+        self._measure(np.flatnonzero(unsafe | ~(self._norms > 0)))
+        self._screened = ~unsafe & (self._norms > 0)
+        self.unscreened: Index = np.flatnonzero(unsafe & (self._norms > 0))
+
+    def leaders(self, count: int) -> Index:
+        """The blocks that look most likely to win soon."""
+        with np.errstate(all="ignore"):
+            promise = np.where(self._screened & (self._norms > 0), self._block_norms(self._scores) / self._norms, 0)
+        return np.argsort(-promise, kind="stable")[:count]
+
+    def judge(self, steps: Sequence[Step], directions: Array, working: Index) -> Verdict:
+        """Check steps taken among the blocks in `working`; `directions` is (steps, n). Follow with `advance`."""
+        lengths = np.sqrt(np.vecdot(directions, directions))
+        moves = lengths * [step.weight for step in steps] / self._unit
+        drifts = np.array([step.shrink * abs(step.fit_square) ** 0.5 for step in steps]) / self._unit
+        self._masses = self._mass + np.cumsum([0, *moves])
+        self._drifts = self._drift + np.cumsum([0, *(2 * drifts)])
+        self._correlations = self._pass(directions / lengths[:, np.newaxis])
+        rights = np.array([step.right for step in steps])
+        limits = (1 - _SLACK) * np.array([step.score for step in steps]) / self._unit - self._drifts[:-1]
+        self._run = Run(rights.astype(np.float32), moves.astype(np.float32), limits, _ROUNDING * self._masses[:-1])
+
+        outside = self._screened & (self._norms > 0)
+        outside[working] = False
+        batches = []
+        for blocks, columns in self._layout.by_width():
+            kept = np.flatnonzero(outside[blocks])
+            cells = kept.size * columns.shape[1] * (len(steps) + rights.shape[1])
+            count = -(-cells // (_BATCH_CELLS * worker_count())) * worker_count() if cells > _BATCH_CELLS else 1
+            batches += [(blocks[part], columns[part]) for part in np.array_split(kept, count) if part.size]
+        verdicts = spread(self._judge_batch, batches)
+        accepted = min((verdict.accepted for verdict in verdicts), default=len(steps))
+        rivals = [verdict.rivals for verdict in verdicts if verdict.accepted == accepted]
+        return Verdict(accepted, np.concatenate([np.empty(0, np.intp), *rivals]))
+
+    def advance(self, count: int) -> None:
+        """Move past the first `count` of the steps last judged."""
+        with np.errstate(all="ignore"):
+            self._scores -= self._correlations[:, :count] @ self._run.updates[:count]
+        self._mass, self._drift = self._masses[count], self._drifts[count]
+        del self._correlations
+
+    def is_blurred(self, step: Step) -> bool:
+        """Whether the margin for rounding has grown large beside the scores, and `refresh` would shrink it."""
+        margin = _ROUNDING * self._mass * self._layout.widths.mean() ** 0.5 + self._drift
+        return bool(margin > 0.05 * step.score / self._unit and self._mass > 20 * step.loss**0.5 / self._unit)
+
+    def refresh(self, residual: Array) -> None:
+        """Compute the scores afresh from the residual Y - G."""
+        self._restart(residual)
+        self._scores = self._pass(residual.T / self._unit)
+
+    def _restart(self, residual: Array) -> None:
+        self._unit = float(np.linalg.norm(residual)) or 1.0
+        self._mass, self._drift = 1.0, 0.0
+
+    def _judge_batch(self, batch: tuple[Index, Index]) -> Verdict:
+        blocks, columns = batch
+
+        def sharpen(places: Index) -> Array:
+            self._measure(blocks[places])
+            return self._norms[blocks[places]]
+
+        scores, correlations = self._scores[columns], self._correlations[columns]
+        accepted, rivals = first_doubt(
+            self._run, scores, correlations, self._norms[blocks], self._sizes[blocks], sharpen
+        )
+        return Verdict(accepted, blocks[rivals])
+
+    def _measure(self, blocks: Index) -> None:
+        """Replace the bounds on these blocks' norms by exact values."""
+        blocks = np.sort(blocks[~self._exact[blocks]])
+        if blocks.size:
+            self._norms[blocks] = self._exact_products(blocks).norms()
+            self._exact[blocks] = True
+
+    def _exact_products(self, blocks: Index) -> RowProducts:
+        return RowProducts(
+            self._blocks.take_blocks(blocks), np.zeros((self._blocks.n, 1)), Communicator(), 8 * TILE_CELLS
+        )
+
+    def _block_norms(self, by_column: NDArray[Any]) -> Array:
+        return np.sqrt(self._layout.sum(np.vecdot(by_column, by_column)))
+
+    def _probe_direction(self) -> Array:
+        """One block's first principal component.
+
+        Scores are close, and norms must be bounded tightly, when the blocks share factors. Then this component is a
+        good start for the power method on every other block too.
+        """
+        if not self._probed.any():
+            return np.zeros(self._blocks.n)
+        first = np.flatnonzero(self._probed)[:1]
+        products = self._exact_products(first)
+        vector = np.linalg.eigh(products.grams()[0]).eigenvectors[:, -1:]
+        component = (self._blocks.take_blocks(first).dot(vector) - products.x_mean @ vector)[:, 0]
+        return component / (np.linalg.norm(component) or 1.0)
+
+    def _pass(self, directions: Any, squares: Array | None = None) -> NDArray[np.float32]:
+        """X'A, (columns, k), for A' (k, n). While a tile is in cache it also serves `squares` and pending probes."""
+        blocks, layout, probes = self._blocks, self._layout, self._probes
+        A = np.ascontiguousarray(np.asarray(directions, dtype=np.float32).T)
+        products = np.zeros((layout.n_columns, A.shape[1]), dtype=np.float32)
+        stretches = np.zeros(len(layout))
+        probed = np.flatnonzero(self._probed)
+        starts, stops = layout.starts[probed], layout.starts[probed + 1]
+
+        def sweep(share: tuple[int, int]) -> None:
+            buffer = np.empty(0, dtype=np.float32)
+            with np.errstate(all="ignore"):
+                for rows, columns in blocks.tiles(*share):
+                    shape = (rows.stop - rows.start, columns.stop - columns.start)
+                    if buffer.size < shape[0] * shape[1]:
+                        buffer = np.empty(shape[0] * shape[1], dtype=np.float32)
+                    tile = buffer[: shape[0] * shape[1]].reshape(shape, order="C" if blocks.row_major else "F")
+                    origin = self._origin[columns]
+                    blocks.read(rows, columns, origin if origin.any() else None, tile)
+                    products[columns] += tile.T @ A[rows]
+                    if squares is not None:
+                        squares[columns] += (
+                            np.einsum("ij,ij->j", tile, tile) if blocks.row_major else np.vecdot(tile.T, tile.T)
+                        )
+                    if probes is not None:
+                        for place in range(*np.searchsorted(starts, [columns.start, columns.stop])):
+                            start, stop = starts[place], stops[place]
+                            image = tile[:, start - columns.start : stop - columns.start] @ probes[start:stop]
+                            stretches[probed[place]] += image @ image
+
+        spread(sweep, blocks.shares(worker_count()))
+        if probes is not None:
+            with np.errstate(all="ignore"):
+                centred = (1 - _SLACK) * stretches - layout.sum(self._sums * probes) ** 2 / blocks.n
+                raised = np.fmax(self._norms, np.sqrt(centred) - _ROUNDING * self._sizes)
+            self._norms = np.where(self._screened & self._probed & ~self._exact, raised, self._norms)
+            self._probes = None
+        return products
