@@ -6,7 +6,11 @@ from typing import Annotated
 
 import typer
 
+from app.commands.backtest import backtest
+from app.commands.demo import demo
+from app.commands.forecast import forecast
 from app.commands.refresh import refresh
+from app.commands.train import train
 from pipeline.errors import TenkcastError, UsageError
 
 cli = typer.Typer(
@@ -15,7 +19,11 @@ cli = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
+cli.command()(demo)
 cli.command()(refresh)
+cli.command()(train)
+cli.command()(forecast)
+cli.command()(backtest)
 
 
 def _print_version(asked: bool) -> None:

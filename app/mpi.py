@@ -5,15 +5,53 @@ import shutil
 import subprocess
 import sys
 import sysconfig
-from typing import Any
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import TenkcastError
+
+if TYPE_CHECKING:
+    from pipeline.models.cluster import Cluster
 
 # Set by MPICH's and Intel's mpiexec, by Open MPI's, and by srun, in that order. A batch script
 # has SLURM_NTASKS too without being a rank, so only the variable of a job step counts.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+LOAD_CHECK = "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"
 NO_MPI = "Install it with `pip install mpich` (or load your cluster's MPI), or run with --ranks 1."
+
+
+def run_on_ranks(ranks: int, job: Callable[["Cluster"], None]) -> None:
+    """Run `job` once, on rank 0, with the other ranks at its service.
+
+    Under a launcher, its ranks are used. Otherwise, for more than one rank, this command is started again under one.
+    """
+    comm = world()
+    if comm is None and ranks > 1:
+        raise SystemExit(launch(ranks))
+    from threadpoolctl import threadpool_limits
+
+    from pipeline.models.cluster import ONE_PROCESS, Cluster
+
+    if comm is None:
+        return job(ONE_PROCESS)
+    cluster = Cluster(comm)
+    with threadpool_limits(_threads_a_rank(comm)):
+        try:
+            if comm.rank == 0:
+                job(cluster)
+            else:
+                cluster.serve()
+        except BaseException as error:
+            if comm.rank > 0 or cluster.in_fit:  # the others may be waiting in a collective that will never finish
+                print(
+                    f"Error: MPI rank {comm.rank} failed: {type(error).__name__}: {error}", file=sys.stderr, flush=True
+                )
+                comm.Abort(1)
+            raise
+        finally:
+            if comm.rank == 0:
+                cluster.dismiss()
 
 
 def world() -> Any | None:
@@ -35,6 +73,9 @@ def launch(ranks: int) -> int:
     launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
     if launcher is None:
         raise TenkcastError(f"--ranks {ranks} needs MPI, and no mpiexec was found. {NO_MPI}")
+    # In a process of its own: loading MPI here would leave its variables to the launcher.
+    if subprocess.run([sys.executable, "-P", "-c", LOAD_CHECK], capture_output=True, check=False).returncode:
+        raise TenkcastError(f"--ranks {ranks} needs MPI, and no MPI library could be loaded. {NO_MPI}")
     threads = str(max(1, cores() // ranks))
     defaults = dict.fromkeys(THREAD_VARIABLES, threads) | {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
     # -P keeps a user's own app.py or pipeline.py in the current folder from shadowing ours.
@@ -47,6 +88,15 @@ def launch(ranks: int) -> int:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _threads_a_rank(comm: Any) -> int:
+    """Share the cores that this rank may use with the ranks on its machine that may use them too."""
+    mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(cores()))
+    neighbours = comm.Split_type(_load_mpi().COMM_TYPE_SHARED)
+    sharing = sum(bool(mine & theirs) for theirs in neighbours.allgather(mine))
+    neighbours.Free()
+    return max(1, len(mine) // sharing)
 
 
 def _load_mpi() -> Any:

@@ -1,15 +1,16 @@
 """The one place that decides what is known at an origin. Models see only a `Snapshot`."""
 
 import hashlib
-import re
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 from pandas.tseries.holiday import GoodFriday, USMemorialDay
 
-from pipeline.errors import TenkcastError, UsageError
-from pipeline.panel import Panel
+from pipeline.errors import TenkcastError
+from pipeline.panel import Panel, monthly_panel
+from pipeline.store import Store
+from pipeline.store.matching import match_filings
 
 TEXT_LIFE = 15  # months for which a filing stands for its firm
 
@@ -20,8 +21,7 @@ class Snapshot:
 
     panel: Panel
     companies: pd.DataFrame  # name, sector and cik, indexed like the panel's tickers
-    # The store's filings with `company`, `month` (where it becomes usable, as a position in the panel) and `tokens`,
-    # oldest first.
+    # The store's filings, oldest first, with their `company` and the `month` (a position in the panel) of first use.
     filings: pd.DataFrame
 
     @property
@@ -32,6 +32,9 @@ class Snapshot:
         panel = self.panel.until(origin)
         known = (self.filings.month < len(panel.months)) & self.filings.company.isin(panel.tickers)
         return Snapshot(panel, self.companies.loc[panel.tickers], self.filings[known].reset_index(drop=True))
+
+    def section(self, name: str) -> pd.DataFrame:
+        return self.filings[self.filings.section == name]
 
     def newest(self, filings: pd.DataFrame) -> np.ndarray:
         """Return (months, firms): the position in `filings` of each firm's newest one in force, or -1."""
@@ -49,6 +52,29 @@ class Snapshot:
         digest.update(self.companies.sector.to_csv().encode())
         digest.update(self.filings[["company", "section", "month", "digest"]].to_csv(index=False).encode())
         return digest.hexdigest()[:16]
+
+
+def snapshot(store: Store, origin: pd.Period | None = None) -> Snapshot:
+    """Read what was known at `origin`, by default the last completed month."""
+    panel = monthly_panel(store.prices())
+    last = last_completed_month(panel)
+    if origin is None:
+        origin = last
+    if origin > last:
+        raise TenkcastError(
+            f"The last completed month in the workspace is {last}, so nothing can be forecast from {origin}. "
+            "Choose an earlier one, or run `tenkcast refresh`."
+        )
+    if not panel.priced[panel.months <= origin].any():
+        first = panel.months[panel.priced.any(axis=1)][0]
+        raise TenkcastError(f"Prices start in {first}, after {origin}. Choose a later month, or import older prices.")
+    companies = store.companies()
+    filings = match_filings(store.filings(), companies)
+    filings = filings.assign(usable=usable_from(filings, panel.market_days)).dropna(subset="usable")
+    filings["month"] = filings.pop("usable").astype("int64") - panel.months[0].ordinal
+    filings = filings.sort_values(["month", "filing_date", "company", "section", "digest"], na_position="first")
+    listed = companies.set_index("ticker")[["name", "sector", "cik"]].reindex(panel.tickers)
+    return Snapshot(panel, listed, filings).until(origin)
 
 
 def usable_from(filings: pd.DataFrame, market_days: pd.DatetimeIndex) -> pd.Series:
@@ -76,12 +102,6 @@ def last_completed_month(panel: Panel) -> pd.Period:
             "Run `tenkcast refresh` or `tenkcast import prices FILE`."
         )
     return completed[-1]
-
-
-def parse_month(text: str) -> pd.Period:
-    if not re.fullmatch(r"(19|20|21)\d\d-(0[1-9]|1[0-2])", text):
-        raise UsageError(f"{text!r} is not a month. Write it as YYYY-MM, such as 2021-12.")
-    return pd.Period(text, "M")
 
 
 def _in_month(years: pd.Series, month: int) -> pd.Series:

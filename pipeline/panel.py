@@ -5,6 +5,7 @@ exactly the panel of a store that ends there.
 """
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -51,15 +52,14 @@ def monthly_panel(prices: pd.DataFrame) -> Panel:
     """Build the panel from rows of ticker, date, adj_close and volume."""
     if prices.empty:
         raise TenkcastError("The workspace has no prices. Run `tenkcast refresh` or `tenkcast import prices FILE`.")
-    is_market = prices.ticker == MARKET
-    index = prices[is_market].dropna(subset="adj_close").sort_values("date")
+    index = prices[prices.ticker == MARKET].dropna(subset="adj_close").sort_values("date")
     if index.empty:
         raise TenkcastError(
             f"The workspace has no market index, which defines beta and the trading days. "
             f"Run `tenkcast import prices FILE --ticker {MARKET}` or `tenkcast refresh`."
         )
     days = pd.DatetimeIndex(index.date)
-    firm, tickers = pd.factorize(prices.ticker.mask(is_market), sort=True)
+    firm, tickers = pd.factorize(prices.ticker.mask(prices.ticker.str.startswith("^")), sort=True)  # ^: an index
     day = days.get_indexer(prices.date)
     keep = (firm >= 0) & (day >= 0)
     close, volume = np.full((2, len(days), len(tickers)), np.nan)
@@ -68,7 +68,7 @@ def monthly_panel(prices: pd.DataFrame) -> Panel:
 
     months = pd.period_range(days[0], days[-1], freq="M")
     edges = np.searchsorted(days.to_period("M").asi8, np.append(months.asi8, months.asi8[-1] + 1))
-    spans = [slice(start, stop) for start, stop in zip(edges, edges[1:], strict=False)]
+    spans = [slice(start, stop) for start, stop in pairwise(edges)]
     with np.errstate(all="ignore"):  # empty months and logs of zero become gaps
         returns, market = _returns(close), _returns(index.adj_close.to_numpy(dtype=float)[:, None])
         statistics = [_month(returns[span], market[span], volume[span]) for span in spans]

@@ -13,6 +13,7 @@ from pydantic import BaseModel, ConfigDict
 from pipeline.errors import TenkcastError
 
 RUN_FORMAT = 1
+SKILL_BELOW = 0.99  # of the historical mean's RMSE; a smaller gain does not count as skill
 
 # Months are "YYYY-MM" strings, and values are monthly values as pipeline.panel defines them.
 TABLES = {
@@ -26,7 +27,7 @@ TABLES = {
     # Trainings and updates; all but `history` describe the model `tsrga`:
     "history": ("month", "ticker", "volatility", "volume", "beta", "return"),
     # A forecast is the sum of its blocks; the block "market" holds all that is common to the firms.
-    "contributions": ("ticker", "target", "horizon", "block", "value"),
+    "contributions": ("ticker", "target", "horizon", "block", "label", "value"),
     "blocks": ("target", "block", "label", "is_text", "width", "selected", "rank"),
     "coefficients": ("target", "block", "feature", "horizon", "value"),  # on standardised features
     "path": ("target", "step", "block", "loss"),  # stage one; step 0 is the loss before any block
@@ -50,8 +51,7 @@ class Validation(BaseModel):
 
     @property
     def has_skill(self) -> bool:
-        """Whether the model beat the historical mean by enough (1%) to matter."""
-        return self.rmse < 0.99 * self.mean_rmse
+        return self.rmse < SKILL_BELOW * self.mean_rmse
 
 
 class Manifest(BaseModel):
@@ -72,6 +72,7 @@ class Manifest(BaseModel):
     validation: dict[str, Validation] = {}  # by target
     warnings: tuple[str, ...] = ()
     trained_by: str | None = None
+    trained_at: str | None = None  # an update's: the origin of that training
     tables: tuple[str, ...] = ()
 
     @property

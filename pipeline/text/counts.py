@@ -106,7 +106,9 @@ def assemble(tables: Sequence[pa.Table]) -> WordCounts:
     starts = np.append(0, np.cumsum(pc.list_value_length(table["word"]).to_numpy()))
     values = pc.list_flatten(table["count"]).to_numpy()
     matrix = sparse.csr_array((values, columns, starts), shape=(len(table), len(words))).sorted_indices()
-    return WordCounts(pd.Index(table["digest"].to_pylist()), words.to_numpy(zero_copy_only=False), stems.to_numpy(), matrix)
+    return WordCounts(
+        pd.Index(table["digest"].to_pylist()), words.to_numpy(zero_copy_only=False), stems.to_numpy(), matrix
+    )
 
 
 def _read_cached(path: Path, wanted: set[str]) -> pa.Table | None:

@@ -1,0 +1,48 @@
+"""tenkcast demo"""
+
+import shlex
+from typing import Annotated
+
+import typer
+
+from app.options import WorkspaceOption
+
+BACKTEST_YEARS = 3
+TOPICS = 20  # the simulated filings have few words
+
+
+def demo(
+    no_dashboard: Annotated[bool, typer.Option("--no-dashboard", help="Stop before serving the dashboard.")] = False,
+    port: Annotated[int | None, typer.Option(metavar="N", min=1, max=65535, help="The dashboard's port.")] = None,
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Run the whole job on simulated firms, in a workspace of their own (default: data/demo)."""
+    from app import console, outlook, reports
+    from pipeline import training
+    from pipeline.backtest import backtest
+    from pipeline.demo import populate
+    from pipeline.runs import catalogue, selection
+    from pipeline.settings import TrainSettings
+    from pipeline.store import Store
+    from pipeline.workspace import Workspace
+
+    opened = Workspace(workspace or Workspace.locate().root / "demo")
+    progress, settings = console.TerminalProgress(), TrainSettings(topics=TOPICS)
+    if not opened.simulated or Store(opened).filings().empty:
+        with progress.step("Simulating a market and its filings"):
+            populate(opened)
+    with opened.writing():
+        run = training.train(opened, settings, progress=progress)
+        catalogue.publish(opened, run)
+        year = int(run.manifest.origin[:4])
+        few_models = settings.overridden(models=("tsrga", "tsrga_no_text", "gvar", "har", "last_year"))
+        record = backtest(opened, few_models, range(year - BACKTEST_YEARS, year), progress=progress)
+
+    reports.show_backtests([record])
+    first = run.table("firms").ticker.tolist()[:1]
+    outlook.show_companies(run, selection.forecasts(run, first, "tsrga"), first)
+    console.say(f"To explore it, add --workspace {shlex.quote(str(opened.root))} to any command.")
+    if not no_dashboard:
+        from app.commands.dashboard import dashboard
+
+        dashboard(port=port, workspace=opened.root)

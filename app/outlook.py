@@ -1,0 +1,83 @@
+"""Forecasts on the terminal, in people's units."""
+
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from app.console import SIMULATED, say, show_table
+from pipeline.months import month_name
+from pipeline.runs.format import Run
+from pipeline.targets import TARGETS, Target
+
+STALE_AFTER = 3  # months
+
+
+def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) -> None:
+    """Print each firm's twelve months, with the 80% intervals."""
+    firms = run.table("firms").set_index("ticker")
+    _heading(run, forecasts)
+    for ticker in tickers:
+        own = forecasts[forecasts.ticker == ticker]
+        cells = {
+            _column(TARGETS[name]): pd.Series(_with_intervals(TARGETS[name], rows), index=rows.month)
+            for name, rows in own.groupby("target", sort=False)
+        }
+        table = pd.DataFrame(cells).rename(index=lambda month: month_name(month, short=True))
+        title = f"{ticker}: {firms.name[ticker]}. {_text_source(firms.loc[ticker])}"
+        show_table(title, ["Month", *table.columns], table.itertuples())
+    say("In brackets: the 80% interval.")
+    say_caveats(run)
+
+
+def show_all(run: Run, forecasts: pd.DataFrame) -> None:
+    """Print a line a firm, and name the firms that have no forecast."""
+    firms = run.table("firms").set_index("ticker")
+    _heading(run, forecasts)
+    means = forecasts.pivot_table(index="ticker", columns="target", values="forecast")
+    cells = {_column(target): _shown(target, means[name]) for name, target in TARGETS.items() if name in means}
+    table = pd.DataFrame({"Company": firms.name[means.index], **cells})
+    show_table("Means of the twelve months", ["Ticker", *table.columns], table.itertuples(), labels=2)
+    for reason, left_out in firms.groupby("reason"):
+        say(f"No forecast ({reason}): {', '.join(left_out.index)}")
+    say_caveats(run)
+
+
+def say_caveats(run: Run) -> None:
+    manifest = run.manifest
+    for name, validation in manifest.validation.items():
+        if not validation.has_skill:
+            say(f"{TARGETS[name].label}: no skill. On past data the forecast did no better than the historical mean.")
+    for warning in manifest.warnings:
+        say(warning)
+    if (age := (pd.Period.now("M") - pd.Period(manifest.origin, "M")).n) > STALE_AFTER:
+        say(f"These forecasts start from {age} months ago. For newer ones: `tenkcast refresh`, then `tenkcast train`.")
+
+
+def _heading(run: Run, forecasts: pd.DataFrame) -> None:
+    if run.manifest.simulated:
+        say(SIMULATED)
+    models = ", ".join(forecasts.model.unique())
+    say(f"Forecasts by {models} from the end of {month_name(run.manifest.origin)} (run {run.manifest.id})\n")
+
+
+def _column(target: Target) -> str:
+    return f"{target.label}\n{target.unit}"
+
+
+def _shown(target: Target, values: pd.Series) -> list[str]:
+    return ["" if np.isnan(value) else f"{value:z.{target.decimals}f}" for value in target.shown(values)]
+
+
+def _with_intervals(target: Target, rows: pd.DataFrame) -> list[str]:
+    digits = target.decimals - 1
+    cells = zip(_shown(target, rows.forecast), target.shown(rows.lower), target.shown(rows.upper), strict=True)
+    return [f"{value} [{low:z.{digits}f}, {high:z.{digits}f}]" for value, low, high in cells]
+
+
+def _text_source(firm: pd.Series) -> str:
+    if pd.notna(firm.text_note):
+        return f"From prices alone: {firm.text_note}."
+    if pd.notna(firm.filing_date):
+        return f"Newest 10-K filed {firm.filing_date:%d %B %Y}."
+    return "Its 10-K has no filing date."

@@ -1,0 +1,1 @@
+"""Feature blocks and outcomes, as they were known at an origin."""

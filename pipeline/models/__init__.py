@@ -1,0 +1,1 @@
+"""Fitting the models to a design, and forecasting with them."""

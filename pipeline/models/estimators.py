@@ -1,0 +1,62 @@
+"""The table of models, and the settings that each protocol gives them."""
+
+from collections.abc import Sequence
+from typing import Any, Literal, get_args
+
+import numpy as np
+
+from pipeline.design.blocks import Block
+from pipeline.design.rows import Fold
+from pipeline.models.cluster import Cluster
+from pipeline.models.linear import Fit, Linear, read_fit, read_linear, standardised
+from pipeline.settings import ModelName
+from pipeline.targets import HORIZONS, TARGETS
+from tsrga_core import TSRGACV
+from tsrga_core.baselines import IRRRCV, VAR, BlockLassoCV, ReducedRank
+
+MODELS: tuple[str, ...] = get_args(ModelName)
+BLOCK_MODELS = ("tsrga", "tsrga_no_text", "irrr", "lasso")  # these get the protocol's blocks; the rest are classical
+Job = Literal["paper", "prices", "text"]
+
+
+def fit_blocks(
+    model: str, job: Job, blocks: Sequence[Block], Y: np.ndarray, folds: list[Fold], cluster: Cluster
+) -> Fit:
+    """Tune one of BLOCK_MODELS on the folds, and fit it."""
+    if model.startswith("tsrga"):
+        return cluster.fit(TSRGACV(cv=folds, **_tsrga_settings(job, len(Y))), blocks, Y)
+    matrices, spreads = standardised(blocks)
+    estimator = IRRRCV(cv=folds) if model == "irrr" else BlockLassoCV(cv=folds)
+    return read_fit(estimator.fit(matrices, Y), blocks, spreads)
+
+
+def classical_blocks(model: str, target: str) -> list[str]:
+    if model == "var":
+        return [f"{name}_lags" for name in TARGETS]
+    return [f"{target}_lags" if model in ("gvar", "rr") else f"{target}_means"]
+
+
+def fit_classical(model: str, blocks: Sequence[Block], Y: np.ndarray, folds: list[Fold]) -> Fit:
+    if model == "last_year":
+        [means] = blocks
+        year = Linear({means.name: np.outer([name == "mean, 12m" for name in means.features], np.ones(HORIZONS))})
+        return Fit(year, [year] * len(folds))
+    matrices, spreads = standardised(blocks)
+    X = np.hstack(matrices)
+
+    def fit(rows: np.ndarray | slice) -> Linear:
+        estimator = (ReducedRank() if model == "rr" else VAR()).fit(X[rows], Y[rows])
+        return read_linear(estimator.coef_, estimator.intercept_, blocks, spreads)
+
+    return Fit(fit(slice(None)), [fit(train) for train, _ in folds])
+
+
+def _tsrga_settings(job: Job, rows: int) -> dict[str, Any]:
+    if job == "paper":
+        return {"thresholds": np.arange(1, 11) / 10 / np.log(rows), "refine": False, "max_steps": 12}
+    # Rows overlap and share their errors, so the noise edge means nothing here: validation sets ranks and shrinkage.
+    if job == "prices":
+        grid = {"thresholds": [3e-3, 1e-3, 3e-4, 1e-4], "alphas": [0.01, 0.1, 1.0], "max_ranks": [1, 2, HORIZONS]}
+    else:  # a year of rows repeats one filing, so text needs far more shrinkage
+        grid = {"thresholds": [1e-2, 1e-3, 1e-4], "alphas": [0.1, 1.0, 10.0], "max_ranks": [1, 2]}
+    return grid | {"edges": [0.0], "max_steps": 100}

@@ -1,0 +1,126 @@
+"""The fitted models of one origin: their forecasts, and their stored form."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from pipeline.design.problem import Design, Vocabulary
+from pipeline.design.rows import why_not
+from pipeline.design.text_features import Topics, filings_used
+from pipeline.errors import TenkcastError
+from pipeline.models.cluster import Cluster
+from pipeline.models.estimators import BLOCK_MODELS
+from pipeline.models.fitting import Model, TargetFitter
+from pipeline.models.linear import Linear
+from pipeline.progress import Advance
+from pipeline.runs.format import Validation
+from pipeline.targets import HORIZONS, TARGETS
+from pipeline.text.lsi import Lsi
+
+
+@dataclass(frozen=True)
+class Forecaster:
+    vocabulary: Vocabulary
+    models: dict[str, dict[str, Model]]  # by target, then by model; a target without history is left out
+    validation: dict[str, Validation] = field(default_factory=dict)
+    paths: dict[str, Sequence[tuple[str | None, float]]] = field(default_factory=dict)
+
+    @classmethod
+    def fit(cls, design: Design, models: Sequence[str], cluster: Cluster, advance: Advance) -> "Forecaster":
+        """Fit these models; `advance` is called once for each model and target."""
+        if not len(design.now):
+            raise TenkcastError(_no_firms(design))
+        fitted = cls(design.vocabulary, {})
+        for target in TARGETS:
+            fitter = TargetFitter(design, target, cluster)
+            if not fitter.has_history:
+                advance(len(models))
+                continue
+            for name in models:
+                fitted.models.setdefault(target, {})[name] = fitter.model(name)
+                advance(1)
+            if "tsrga" in models:
+                fitted.validation[target], fitted.paths[target] = fitter.validation(), fitter.path()
+        if not fitted.models:
+            raise TenkcastError(_too_short(design))
+        return fitted
+
+    def forecasts(self, design: Design) -> pd.DataFrame:
+        """Return the forecast file's columns, `actual` left empty."""
+        frames, blocks = [], design.blocks.values()
+        for target, models in self.models.items():
+            outcomes, rows = design.outcomes[target], design.rows_to_forecast(target)
+            for name, model in models.items():
+                forecast = model.linear.predict(blocks, rows)
+                if name in BLOCK_MODELS:
+                    forecast += sum(part[rows] for part in outcomes.given.values())
+                lower, upper = forecast + outcomes.error_scale[rows] * model.interval[:, None]
+                frame = by_horizon(design, rows, forecast=forecast, lower=lower, upper=upper)
+                frames.append(frame.assign(target=target, model=name))
+        table, origin = pd.concat(frames, ignore_index=True), design.known.origin
+        months = pd.period_range(origin, periods=HORIZONS + 1).astype(str)
+        return table.assign(origin=str(origin), month=months[table.horizon], actual=np.nan)
+
+    def to_arrays(self) -> dict[str, np.ndarray]:
+        arrays = {"sectors": np.array(self.vocabulary.sectors, dtype=str)}
+        for topics in self.vocabulary.topics:
+            arrays |= {f"lsi/{topics.section}/{name}": np.asarray(x) for name, x in vars(topics.lsi).items()}
+        for target, models in self.models.items():
+            for name, model in models.items():
+                arrays[f"model/{target}/{name}/intercept"] = model.linear.intercept
+                arrays[f"model/{target}/{name}/interval"] = model.interval
+                arrays |= {f"model/{target}/{name}/slopes/{block}": x for block, x in model.linear.slopes.items()}
+        return arrays
+
+    @classmethod
+    def from_arrays(cls, arrays: Mapping[str, np.ndarray]) -> "Forecaster":
+        tree: dict = {}
+        for key, values in arrays.items():
+            *branches, leaf = key.split("/")
+            node = tree
+            for branch in branches:
+                node = node.setdefault(branch, {})
+            node[leaf] = values
+        topics = (Topics(name, Lsi(**(lsi | {"damped": bool(lsi["damped"])}))) for name, lsi in tree["lsi"].items())
+        models = {
+            target: {name: Model(Linear(x.get("slopes", {}), x["intercept"]), x["interval"]) for name, x in of.items()}
+            for target, of in tree["model"].items()
+        }
+        return cls(Vocabulary(tuple(tree["sectors"].tolist()), tuple(topics)), models)
+
+
+def by_horizon(design: Design, rows: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
+    """Unfold (rows, 12) arrays into a row for each ticker and horizon."""
+    tickers = design.known.panel.tickers[design.rows.firm[rows]]
+    keys = {"ticker": tickers.repeat(HORIZONS), "horizon": np.tile(np.arange(1, HORIZONS + 1), len(rows))}
+    return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()})
+
+
+def firms_table(design: Design) -> pd.DataFrame:
+    """Return every firm known at the origin, with its filing, and the reason if it has no forecast."""
+    known = design.known
+    firms = known.companies.join(filings_used(known, design.texts[0])).rename_axis("ticker")
+    firms["name"] = firms.name.fillna(firms.index.to_series())
+    left_out = ~np.isin(np.arange(len(firms)), design.rows.firm[design.now])
+    without_text = "the paper protocol needs text, and " + firms.text_note.fillna("a section is missing")
+    firms["reason"] = why_not(known.panel).reindex(firms.index).fillna(without_text).where(left_out)
+    return firms.reset_index().assign(origin=str(known.origin))
+
+
+def _no_firms(design: Design) -> str:
+    if design.protocol == "paper" and not (design.texts[0].in_force[-1] >= 0).any():
+        return (
+            f"The paper protocol needs 10-K text, and no firm has any in force at {design.known.origin}. "
+            "Run `tenkcast import filings FILE`, or use --protocol pooled."
+        )
+    return _too_short(design)
+
+
+def _too_short(design: Design) -> str:
+    needed = "three years of both prices and filings" if design.protocol == "paper" else "four years of prices"
+    return (
+        f"There is too little history before {design.known.origin}: training needs at least {needed}. "
+        "Import or refresh older data, or choose a later month."
+    )
