@@ -38,3 +38,23 @@ def tenkcast(monkeypatch, capsys):
         return CompletedProcess(arguments, status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture(scope="session")
+def trained(tmp_path_factory):
+    """A small simulated workspace ending in 2021-12, with a current run and a backtest. Copy it before writing."""
+    import pandas as pd
+
+    from pipeline.backtest import backtest
+    from pipeline.demo import populate
+    from pipeline.runs import catalogue
+    from pipeline.settings import TrainSettings
+    from pipeline.training import train
+    from pipeline.workspace import Workspace
+
+    workspace = Workspace(tmp_path_factory.mktemp("trained"))
+    populate(workspace, firms=36, years=10, end=pd.Period("2021-12"))
+    settings = TrainSettings(topics=12, models=("tsrga", "tsrga_no_text", "gvar", "har"))
+    backtest(workspace, settings, [2019, 2020, 2021])
+    catalogue.publish(workspace, train(workspace, settings))
+    return workspace
