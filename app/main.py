@@ -8,8 +8,12 @@ import typer
 
 from app.commands.backtest import backtest
 from app.commands.demo import demo
+from app.commands.export import export
 from app.commands.forecast import forecast
+from app.commands.import_ import import_
 from app.commands.refresh import refresh
+from app.commands.status import status
+from app.commands.simulate import simulate
 from app.commands.train import train
 from pipeline.errors import TenkcastError, UsageError
 
@@ -21,9 +25,13 @@ cli = typer.Typer(
 )
 cli.command()(demo)
 cli.command()(refresh)
+cli.command("import")(import_)
+cli.command()(export)
+cli.command()(status)
 cli.command()(train)
 cli.command()(forecast)
 cli.command()(backtest)
+cli.command()(simulate)
 
 
 def _print_version(asked: bool) -> None:

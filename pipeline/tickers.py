@@ -2,7 +2,8 @@
 
 import re
 
-MARKET = "^GSPC"
+from pipeline.targets import MARKET
+
 MARKET_NAMES = frozenset({"GSPC", "SPX", "^SPX", "$SPX", ".SPX", ".INX", "^INX", "SP500", "S&P500", "S&P 500"})
 
 # Only these letters name a share class; in VOD.L or 7203.T the ending is an exchange, and keeps its dot.

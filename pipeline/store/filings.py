@@ -7,12 +7,12 @@ import pandas as pd
 import pyarrow as pa
 
 from pipeline.errors import TenkcastError
-from pipeline.store.pointers import is_pointer
 from pipeline.store import identity, parquet
 from pipeline.store.changes import Changes, name_some
 from pipeline.store.identity import Row
 from pipeline.store.matching import LINEAGES
 from pipeline.store.packs import PackWriter
+from pipeline.store.pointers import is_pointer
 from pipeline.store.schemas import FILING, FILINGS, SECTION_COLUMNS, SECTIONS, conform
 
 ORDER = ["merged", "cik", "ticker", "period_year", *(name for name in SECTIONS.names if name not in ("cik", "ticker"))]

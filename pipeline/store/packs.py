@@ -10,7 +10,7 @@ from pipeline.store import parquet
 from pipeline.store.schemas import PACK
 
 PACK_CHARACTERS = 32_000_000
-TEXTS_PER_GROUP = 16
+TEXTS_PER_GROUP = 4
 
 
 def digest_of(text: str) -> str:
@@ -41,7 +41,7 @@ class PackWriter:
     def flush(self) -> None:
         if not self._waiting:
             return
-        digests = sorted(self._waiting)
+        digests = list(self._waiting)
         pack = digest_of("".join(digests))
         table = pa.table({"digest": digests, "text": [self._waiting[digest] for digest in digests]}, schema=PACK)
         parquet.write(self._folder / f"{pack}.parquet", table, TEXTS_PER_GROUP)

@@ -85,24 +85,25 @@ def merge_prices(
     remarks = _Remarks()
     pieces: dict[str, list[History]] = {}
     for part in parts:
-        for ticker, history in _histories(part):
+        for ticker, history in histories(part):
             pieces.setdefault(ticker, []).append(history)
-    histories = dict(_histories(stored))
+    kept = dict(histories(stored))
     counts = np.zeros(3, dtype=int)
     for ticker, arriving in pieces.items():
-        before = histories.get(ticker)
+        before = kept.get(ticker)
         after, *others = sorted(arriving, key=lambda history: history.dates[-1], reverse=True)
         for other in others:
             after = _splice(ticker, other, after, same_scale, remarks)
         if before is not None and not replace:
             after = _splice(ticker, before, after, same_scale, remarks)
         counts += _count_changes(before, after)
-        histories[ticker] = after
+        kept[ticker] = after
     added, updated, removed = map(int, counts)
-    return _to_frame(histories) if counts.any() else stored, Changes(added, updated, removed, remarks.notes())
+    return _to_frame(kept) if counts.any() else stored, Changes(added, updated, removed, remarks.notes())
 
 
-def _histories(prices: pd.DataFrame) -> Iterator[tuple[str, History]]:
+def histories(prices: pd.DataFrame) -> Iterator[tuple[str, History]]:
+    """Yield each ticker's history from prices that are sorted by ticker and date."""
     codes, tickers = pd.factorize(prices["ticker"])
     bounds = np.searchsorted(codes, np.arange(len(tickers) + 1))
     dates = prices["date"].to_numpy().astype("datetime64[D]")
@@ -111,9 +112,9 @@ def _histories(prices: pd.DataFrame) -> Iterator[tuple[str, History]]:
         yield ticker, History(dates[start:stop], closes[start:stop], volumes[start:stop])
 
 
-def _to_frame(histories: dict[str, History]) -> pd.DataFrame:
-    tickers = sorted(histories)
-    ordered = [histories[ticker] for ticker in tickers]
+def _to_frame(by_ticker: dict[str, History]) -> pd.DataFrame:
+    tickers = sorted(by_ticker)
+    ordered = [by_ticker[ticker] for ticker in tickers]
     columns = {
         "ticker": pd.array(tickers, dtype="str").repeat([len(history.dates) for history in ordered]),
         "date": np.concatenate([history.dates for history in ordered]).astype(DATE),

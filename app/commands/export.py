@@ -1,0 +1,32 @@
+"""tenkcast export"""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from app.options import WorkspaceOption
+
+
+class Kind(StrEnum):
+    prices = "prices"
+    filings = "filings"
+    panel = "panel"
+    companies = "companies"
+    membership = "membership"
+
+
+def export(
+    kind: Annotated[Kind, typer.Argument(help="What to write; panel is the four monthly targets.")],
+    out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file.")],
+    workspace: WorkspaceOption = None,
+) -> None:
+    """Write stored data to a file that `import` reads back, or write the monthly panel."""
+    from app.console import TerminalProgress, open_workspace, say
+    from pipeline.exporting import export_table
+    from pipeline.store import Store
+    from pipeline.store.changes import counted
+
+    rows = export_table(Store(open_workspace(workspace)), kind.value, out.expanduser(), TerminalProgress())
+    say(f"Wrote {counted(rows, 'row')} to {out}.")

@@ -1,0 +1,131 @@
+"""Importing files into the store: all of them, or none."""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+import pandas as pd
+
+from pipeline.errors import TenkcastError
+from pipeline.importing import decoding, filings, layouts, listing, records
+from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks
+from pipeline.importing.documents import read_document
+from pipeline.importing.files import PARQUET, TABLE_SUFFIXES, InputFile, located
+from pipeline.importing.prices import read_prices
+from pipeline.importing.tables import Vocabulary, read_tables
+from pipeline.progress import SILENT, Progress
+from pipeline.store import Changes, Store
+
+VOCABULARIES: dict[str, Vocabulary] = {
+    "companies": listing.COMPANY_VOCABULARY,
+    "membership": listing.MEMBERSHIP_VOCABULARY,
+    "prices": layouts.VOCABULARY,
+    "filings": filings.VOCABULARY,
+}
+READERS: dict[str, Callable[..., pd.DataFrame]] = {
+    "companies": listing.read_companies,
+    "membership": listing.read_membership,
+    "prices": read_prices,
+}
+NO_HINTS = Hints()
+
+
+@dataclass(frozen=True)
+class Imported:
+    files: int
+    rows: int
+    tickers: tuple[str, ...]
+    changes: Changes  # its notes include the readers'
+
+
+def import_files(
+    store: Store,
+    kind: str,
+    paths: Sequence[str | Path],
+    hints: Hints = NO_HINTS,
+    replace_histories: bool = False,
+    same_scale: bool = False,
+    progress: Progress = SILENT,
+) -> Imported:
+    """Read `paths` (files, folders, globs, archives) as companies, membership, prices or filings, and store them."""
+    remarks = Remarks()
+    rows = 0
+    used: set[str] = set()
+    tickers: set[str] = set()
+
+    def frames(files: list[InputFile]) -> Iterator[tuple[str, pd.DataFrame]]:
+        nonlocal rows
+        with progress.step(f"Reading {kind}", total=len(files)) as advance:
+            for file in files:
+                for frame in _read_or_skip(file, kind, hints, remarks, alone=len(files) == 1):
+                    used.add(file.name)
+                    rows += len(frame)
+                    tickers.update(frame["ticker"].dropna().unique())
+                    yield file.name, frame
+                advance(1)
+        if not rows:
+            raise TenkcastError(" ".join([f"There are no {kind} to import.", *remarks.sentences()]))
+
+    with located(paths, kind) as files:
+        if hints.filing_date and len(files) > 1:
+            raise TenkcastError(
+                "--filing-date is one filing's date. Import one file with it, or put dates in the names."
+            )
+        if kind == "filings":
+            changes = store.add_filings(frame for _, frame in frames(files))
+        elif kind == "prices":
+            write = store.replace_prices if replace_histories else store.add_prices
+            changes = write((frame for _, frame in frames(files)), same_scale)
+        elif kind == "companies":
+            changes = store.add_companies(listing.without_duplicates(list(frames(files)), ["ticker"]))
+        else:
+            changes = store.add_membership(listing.without_duplicates(list(frames(files)), ["ticker", "start_date"]))
+    notes = remarks.sentences() + changes.notes
+    return Imported(len(used), rows, tuple(sorted(tickers)), replace(changes, notes=notes))
+
+
+def _read_or_skip(file: InputFile, kind: str, hints: Hints, remarks: Remarks, alone: bool) -> Iterator[pd.DataFrame]:
+    """In a folder, pass over empty files and notes that lie beside the data. A bad table is always an error."""
+    try:
+        yield from _read(file, kind, hints, remarks)
+    except NoDataError:
+        if file.named or alone:
+            raise
+        remarks.add("Skipped as empty", file.name)
+    except NoHeaderError:
+        if file.named or alone or file.suffix in TABLE_SUFFIXES:
+            raise
+        remarks.add(f"Skipped as not {kind}", file.name)
+
+
+def _read(file: InputFile, kind: str, hints: Hints, remarks: Remarks) -> Iterator[pd.DataFrame]:
+    if kind == "filings" and not _is_table(file):
+        if filing := read_document(file, hints, remarks):
+            yield pd.DataFrame([filing])
+        return
+    if kind == "companies" and not hints.encoding and decoding.is_windows_1252(file):
+        remarks.add("Not UTF-8, so read as Windows-1252 (--encoding names another)", file.name)
+    unread: list[tuple[str, TenkcastError]] = []
+    any_read = False
+    for table in read_tables(file, VOCABULARIES[kind], hints.encoding, texts=kind == "filings"):
+        try:
+            frames: Iterable[pd.DataFrame] = (
+                filings.read_filings(file, table, hints, remarks)
+                if kind == "filings"
+                else [READERS[kind](file, table, hints, remarks)]
+            )
+            yield from frames
+            any_read = True
+        except (NoDataError, NoHeaderError) as error:
+            if table.sheet is None:
+                raise
+            unread.append((table.name, error))
+    if not any_read:
+        raise unread[0][1] if unread else NoDataError(f"{file.name} is empty. Export or download it again.")
+    for name, error in unread:
+        if isinstance(error, NoHeaderError):
+            remarks.add(f"Skipped as not {kind}", name)
+
+
+def _is_table(file: InputFile) -> bool:
+    return file.suffix in TABLE_SUFFIXES or file.head().startswith(PARQUET) or records.is_json(file)
