@@ -42,8 +42,8 @@ def update_companies(job: Job) -> int:
             job.fail(MEMBERS, None, f"the companies were not read: {error}")
         try:
             job.store.add_membership(members.fetch_membership(job.settings, job.progress))
-        except (FetchError, ServiceDown) as error:
-            job.fail(MEMBERS, None, f"past membership was not read: {error}")
+        except (FetchError, ServiceDown, TenkcastError) as error:  # the store refuses a spell that runs backwards
+            job.fail(MEMBERS, None, f"past membership was not read: {str(error).rstrip('.')}")
     return added
 
 

@@ -33,6 +33,11 @@ class CorpusFile:
     year: int  # in which the reports' periods end
     size: int
 
+    @property
+    def key(self) -> str:
+        """An offset holds only for the file as it was, which its size stands for."""
+        return f"{self.name}:{self.size}"
+
 
 @dataclass(frozen=True)
 class Line:

@@ -49,7 +49,7 @@ class CorpusSearch:
         files = self._plan()
         if not files:
             return 0
-        left = sum(file.size - self._state(file.year).offsets.get(file.name, 0) for file in files)
+        left = sum(file.size - self._state(file.year).offsets.get(file.key, 0) for file in files)
         years = sorted({file.year for file in files})
         span = f"{years[0]}-{years[-1]}" if len(years) > 1 else str(years[0])
         self._job.progress.note(
@@ -114,7 +114,7 @@ class CorpusSearch:
     def _search(self, files: "list[CorpusFile]", advance: Advance) -> None:
         year, state = files[0].year, self._state(files[0].year)
         for file in files:
-            while state.offsets.get(file.name, 0) < file.size:
+            while state.offsets.get(file.key, 0) < file.size:
                 self._retrier.call(partial(self._read_on, file, state, advance))
         self._job.ledger.corpus[year] = CorpusYear(searched=state.searched | state.searching)
         self._job.save_ledger()
@@ -122,7 +122,7 @@ class CorpusSearch:
 
     def _read_on(self, file: "CorpusFile", state: CorpusYear, advance: Advance) -> None:
         """Read until the file ends or breaks. A break after some headway does not count as a failed attempt."""
-        start = offset = state.offsets.get(file.name, 0)
+        start = offset = state.offsets.get(file.key, 0)
         reports = self._sought[file.year].reports
         try:
             for line in self._corpus.lines(file, state.searching, start):
@@ -140,7 +140,7 @@ class CorpusSearch:
 
     def _checkpoint(self, file: "CorpusFile", state: CorpusYear, offset: int) -> None:
         self._batch.flush()
-        state.offsets[file.name] = offset
+        state.offsets[file.key] = offset
         self._job.save_ledger()
 
     def _state(self, year: int) -> CorpusYear:

@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
+from pipeline.importing.decoding import read_text
+from pipeline.importing.files import InputFile
 from pipeline.importing.sections import extract_sections
 from pipeline.sources import corpus_search
 from pipeline.sources.companies import Firm
@@ -28,7 +30,7 @@ Listed = Mapping[int, Sequence[Report]]
 def update_filings(job: Job, sec: "Sec | None", firms: Sequence[Firm]) -> FilingSummary:
     firms = [firm for firm in firms if firm.ciks]
     before = _statuses(job)
-    listed = list_reports(job, sec, firms) if sec and firms else {}
+    listed = list_reports(job, sec, firms)
     # Whether a predecessor's report counts depends on its successor's, so a firm's listings are used together.
     complete = [firm for firm in firms if listed.keys() >= set(firm.ciks)]
     reports = {report: firm.ticker for firm in reversed(complete) for report in originals(firm.ciks, listed)}
@@ -116,12 +118,8 @@ def _fetch_documents(job: Job, sec: "Sec", gaps: Mapping[Report, str]) -> int:
     return batch.stored
 
 
-def _sections(document: bytes) -> dict[str, str]:
+def _sections(document: InputFile) -> dict[str, str]:
     try:
-        text = document.decode()
-    except UnicodeDecodeError:
-        text = document.decode("cp1252", errors="replace")
-    try:
-        return extract_sections(text)
+        return extract_sections(read_text(document, None))
     except Exception as error:  # one odd document must not end the refresh
         raise FetchError(describe(error)) from error

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from datetime import date, timedelta
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 from pydantic import AwareDatetime, BaseModel, ValidationError
@@ -27,37 +28,50 @@ class _Listing(BaseModel):
     reports: list[Report]
 
 
-def list_reports(job: Job, sec: "Sec", firms: Sequence[Firm]) -> dict[int, list[Report]]:
-    """Return each CIK's reports and amendments since the settings' year. A CIK that failed is left out."""
+def list_reports(job: Job, sec: "Sec | None", firms: Sequence[Firm]) -> dict[int, list[Report]]:
+    """Return each CIK's reports and amendments since the settings' year.
+
+    Where the SEC cannot be asked, the last listing stands in; a CIK without one is left out.
+    """
     owners = {cik: firm.ticker for firm in reversed(firms) for cik in firm.ciks}
-    listed: dict[int, list[Report]] = {}
-    with job.progress.step(f"Listing the reports of {len(owners):,} filers at the SEC", len(owners)) as advance:
-        for position, (cik, outcome) in enumerate(overlapped(lambda cik: _reports(job, sec, cik), sorted(owners))):
-            try:
-                listed[cik] = outcome.result()
-            except FetchError as error:
-                job.fail(SEC, owners[cik], f"the filings of CIK {cik} were not listed: {error}")
-            except ServiceDown as error:
-                job.fail(SEC, None, f"stopped with {len(owners) - position:,} filers to list: {error}")
-                break
-            advance(1)
-    return listed
-
-
-def _reports(job: Job, sec: "Sec", cik: int) -> list[Report]:
-    """Older pages of submissions, of which a bank has dozens, are read once and remembered."""
     since = date(job.settings.since, 1, 1)
-    file = job.cache / "sec" / f"{cik}.json"
+    if sec and owners:
+        with job.progress.step(f"Listing the reports of {len(owners):,} filers at the SEC", len(owners)) as advance:
+            outcomes = overlapped(lambda cik: _update(job, sec, cik, since), sorted(owners))
+            for position, (cik, outcome) in enumerate(outcomes):
+                try:
+                    outcome.result()
+                except FetchError as error:
+                    job.fail(SEC, owners[cik], f"the filings of CIK {cik} were not listed: {error}")
+                except ServiceDown as error:
+                    job.fail(SEC, None, f"stopped with {len(owners) - position:,} filers to list: {error}")
+                    break
+                advance(1)
+    return {
+        cik: [report for report in listing.reports if report.filed >= since]
+        for cik in sorted(owners)
+        if (listing := _remembered(job, cik, since))
+    }
+
+
+def _update(job: Job, sec: "Sec", cik: int, since: date) -> None:
+    """Older pages of submissions, of which a bank has dozens, are read once and remembered."""
+    known = _remembered(job, cik, since)
+    if known and known.checked >= max(job.ledger.unfinished_since or job.started, job.started - RESUMABLE):
+        return
+    news_from = known.checked.date() - LATE_POSTING if known else since
+    reports = {report.accession: report for report in (*(known.reports if known else ()), *sec.reports(cik, news_from))}
+    listing = _Listing(since=known.since if known else since, checked=job.started, reports=list(reports.values()))
+    atomic.write_text(_file(job, cik), listing.model_dump_json())
+
+
+def _remembered(job: Job, cik: int, since: date) -> _Listing | None:
     try:
-        known = _Listing.model_validate_json(file.read_bytes())
+        listing = _Listing.model_validate_json(_file(job, cik).read_bytes())
     except (FileNotFoundError, ValidationError):
-        known = None
-    if known is None or known.since > since:
-        known = _Listing(since=since, checked=job.started, reports=sec.reports(cik, since))
-    elif known.checked < max(job.ledger.unfinished_since or job.started, job.started - RESUMABLE):
-        news_from = known.checked.date() - LATE_POSTING
-        older = [report for report in known.reports if report.filed < news_from]
-        known = _Listing(since=known.since, checked=job.started, reports=older + sec.reports(cik, news_from))
-    if known.checked == job.started:
-        atomic.write_text(file, known.model_dump_json())
-    return [report for report in set(known.reports) if report.filed >= since]
+        return None
+    return listing if listing.since <= since else None
+
+
+def _file(job: Job, cik: int) -> Path:
+    return job.cache / "sec" / f"{cik}.json"

@@ -1,36 +1,41 @@
-"""Today's S&P 500 and its past membership, from two public tables."""
+"""Today's S&P 500 and its past membership: two public tables, read as a user's own files are."""
 
-import io
+from collections.abc import Callable
 
-import httpx2
 import pandas as pd
 
+from pipeline.errors import TenkcastError
+from pipeline.importing import listing
+from pipeline.importing.context import Hints, Remarks
+from pipeline.importing.tables import Vocabulary, read_tables
 from pipeline.progress import Progress
 from pipeline.settings import RefreshSettings
-from pipeline.sources.retry import FetchError, Retrier, describe
-from pipeline.sources.web import download
-from pipeline.tickers import normalise
+from pipeline.sources import web
+from pipeline.sources.retry import FetchError, Retrier
 
 LARGEST_TABLE = 20_000_000  # bytes; the real ones have about 50,000
 
 
 def fetch_companies(settings: RefreshSettings, progress: Progress) -> pd.DataFrame:
     """Return ticker, name, sector and cik."""
-    table = _fetch(settings.companies_url, settings, progress)
-    names = {"Symbol": "ticker", "Security": "name", "GICS Sector": "sector", "CIK": "cik"}
-    table = table.rename(columns=names)[list(names.values())]
-    return table.assign(ticker=table["ticker"].map(normalise), cik=table["cik"].astype("Int64"))
+    table = _fetch(settings.companies_url, listing.COMPANY_VOCABULARY, listing.read_companies, settings, progress)
+    return table.reindex(columns=["ticker", "name", "sector", "cik"])
 
 
 def fetch_membership(settings: RefreshSettings, progress: Progress) -> pd.DataFrame:
     """Return ticker, start_date and end_date."""
-    return _fetch(settings.membership_url, settings, progress)
+    return _fetch(settings.membership_url, listing.MEMBERSHIP_VOCABULARY, listing.read_membership, settings, progress)
 
 
-def _fetch(url: str, settings: RefreshSettings, progress: Progress) -> pd.DataFrame:
-    with httpx2.Client(timeout=settings.timeout_seconds) as client:
-        body = Retrier("The list's host", settings, progress).call(lambda: download(client, url, LARGEST_TABLE))
+def _fetch(
+    url: str, vocabulary: Vocabulary, read: Callable[..., pd.DataFrame], settings: RefreshSettings, progress: Progress
+) -> pd.DataFrame:
+    with web.client(settings.timeout_seconds) as client:
+        body = Retrier("The list's host", settings, progress).call(lambda: web.download(client, url, LARGEST_TABLE))
+    if body.lstrip().startswith(b"<"):
+        raise FetchError("the reply is a web page, not a table")
+    file = web.as_file(url, body)
     try:
-        return pd.read_csv(io.BytesIO(body), keep_default_na=False, na_values=[""])
-    except ValueError as error:
-        raise FetchError(describe(error)) from error
+        return pd.concat([read(file, table, Hints(), Remarks()) for table in read_tables(file, vocabulary, None)])
+    except TenkcastError as error:
+        raise FetchError(str(error).rstrip(".")) from error

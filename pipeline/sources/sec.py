@@ -3,6 +3,7 @@
 import json
 import re
 import urllib.request
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -10,14 +11,14 @@ from urllib.parse import quote, urlsplit
 
 import httpx2
 from edgar.httpclient import get_http_mgr
-from edgar.sgml import FilingSGML
 
+from pipeline.importing.files import InputFile
 from pipeline.progress import Progress
 from pipeline.settings import RefreshSettings
 from pipeline.sources.environment import IDENTITY_ADVICE
 from pipeline.sources.reports import ANNUAL_FORMS, Report
 from pipeline.sources.retry import FetchError, Missing, RateLimited, Retrier, ServiceDown, Transient, describe
-from pipeline.sources.web import Forbidden, download
+from pipeline.sources.web import Forbidden, as_file, download
 
 ACCESSION = re.compile(r"\d{10}-\d\d-\d{6}")
 # Outages and refusals can come as a small page with status 200.
@@ -61,7 +62,7 @@ class Sec:
             raise FetchError(f"the list of tickers has an unknown layout ({describe(error)})") from error
 
     def reports(self, cik: int, since: date) -> list[Report]:
-        """Return the annual reports and their amendments filed on or after `since`."""
+        """Return the annual reports and their amendments on all pages that reach `since` or later."""
         folder = f"{self._settings.sec_data_url}/submissions"
         submissions = self._json(f"{folder}/CIK{cik:010}.json")
         try:
@@ -72,26 +73,18 @@ class Sec:
                     reports += _annual_reports(cik, self._json(f"{folder}/{quote(page['name'], safe='')}"))
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise FetchError(f"the submissions have an unknown layout ({describe(error)})") from error
-        return [report for report in reports if report.filed >= since]
+        return reports
 
-    def document(self, report: Report) -> bytes:
-        """Return the report's main document: HTML, or plain text before about 2001."""
+    def document(self, report: Report) -> InputFile:
+        """Return the report's main document, or its whole submission where the SEC has none apart."""
         folder = f"{self._settings.sec_url}/Archives/edgar/data/{report.cik}"
-        if report.document:  # a tenth of the whole submission, which also holds exhibits, XBRL and pictures
-            try:
-                return self._get(f"{folder}/{report.accession.replace('-', '')}/{quote(report.document, safe='')}")
-            except Missing:
-                pass
-        submission = self._get(f"{folder}/{report.accession}.txt")
-        try:
-            main = FilingSGML.from_text(submission.decode(errors="replace")).get_document_by_sequence("1")
-        except Exception as error:
-            raise FetchError(f"the submission cannot be read ({describe(error)})") from error
-        content = main.content if main else ""
-        return content if isinstance(content, bytes) else content.encode()
+        if report.document:  # a tenth of the submission, which also holds exhibits, XBRL and pictures
+            with suppress(Missing):
+                return self._file(f"{folder}/{report.accession.replace('-', '')}/{quote(report.document, safe='')}")
+        return self._file(f"{folder}/{report.accession}.txt")
 
-    def _get(self, url: str) -> bytes:
-        return self._retrier.call(lambda: self._request(url))
+    def _file(self, url: str) -> InputFile:
+        return as_file(url, self._retrier.call(lambda: self._request(url)))
 
     def _json(self, url: str) -> Any:
         def request() -> Any:

@@ -1,14 +1,18 @@
 """Plain downloads, their failures sorted by what to do next, and the check that services can be reached."""
 
+import io
 import ssl
 import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
+from functools import cache
+from urllib.parse import urlsplit
 
 import httpx2
 
+from pipeline.importing.files import InputFile
 from pipeline.sources.retry import FetchError, Missing, RateLimited, Transient, describe
 
 PROBE_SECONDS = 5
@@ -20,6 +24,16 @@ class Forbidden(FetchError):
     def __init__(self, page: str) -> None:
         super().__init__("HTTP 403")
         self.page = page
+
+
+def client(timeout: float) -> httpx2.Client:
+    """Return a client that follows the system's proxy settings."""
+    return httpx2.Client(timeout=timeout, verify=_certificates(), limits=httpx2.Limits(max_keepalive_connections=0))
+
+
+def as_file(url: str, body: bytes) -> InputFile:
+    """Return a download in the form that the readers of users' files take."""
+    return InputFile(urlsplit(url).path.rpartition("/")[2], len(body), LARGEST_REPLY, lambda: io.BytesIO(body))
 
 
 def download(client: httpx2.Client, url: str, largest: int = LARGEST_REPLY) -> bytes:
@@ -50,11 +64,12 @@ def check_status(status: int, retry_after: str | None = None) -> None:
 def unreachable(urls: Mapping[str, Mapping[str, bytes]]) -> dict[str, str]:
     """Try all `urls` at once, each with its headers; return why each silent one gave no answer."""
     reasons = dict.fromkeys(urls, SILENCE)
+    prober = client(PROBE_SECONDS)
 
-    def probe(client: httpx2.Client, url: str) -> None:
+    def probe(url: str) -> None:
         for _ in range(2):
             try:
-                client.head(url, headers=[(name.encode(), value) for name, value in urls[url].items()])
+                prober.head(url, headers=[(name.encode(), value) for name, value in urls[url].items()])
             except httpx2.TimeoutException:
                 return
             except httpx2.HTTPError as error:
@@ -65,14 +80,18 @@ def unreachable(urls: Mapping[str, Mapping[str, bytes]]) -> dict[str, str]:
             return
 
     # Daemon threads, because a name lookup on a dead network can outlast any timeout.
-    client = httpx2.Client(timeout=PROBE_SECONDS, limits=httpx2.Limits(max_keepalive_connections=0))
-    threads = [threading.Thread(target=probe, args=(client, url), daemon=True) for url in urls]
+    threads = [threading.Thread(target=probe, args=(url,), daemon=True) for url in urls]
     deadline = time.monotonic() + PROBE_SECONDS
     for thread in threads:
         thread.start()
     for thread in threads:
         thread.join(max(0, deadline - time.monotonic()))
     return dict(reasons)
+
+
+@cache
+def _certificates() -> ssl.SSLContext:
+    return httpx2.create_ssl_context()
 
 
 def _never_connected(error: httpx2.HTTPError) -> bool:

@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 SECTORS = ("Industrials", "Financials", "Health Care", "Energy", "Utilities")
-VOCABULARY = """revenue margin demand supply pricing inventory liquidity credit backlog tariff litigation merger dividend
-impairment currency hedging customer contract research patent facility capacity pension lease warranty freight
+VOCABULARY = """revenue margin demand supply pricing inventory liquidity credit backlog tariff litigation merger
+dividend impairment currency hedging customer contract research patent facility capacity pension lease warranty freight
 commodity interest growth decline recovery restructuring subscription royalty drilling refinery premium deposit
 mortgage clinical regulatory software retail wholesale shipment harvest turbine pipeline satellite"""
 LAST_CORPUS_YEAR = 2020
@@ -94,12 +94,12 @@ class World:
     def corpus_file(self, year, split):
         """Return the JSON lines of split 0, 1 or 2, with our firms' rows spread among other filers'."""
         ours = [
-            _corpus_row(filing.cik, year, filing.sections(), filing.corpus_item_7)
+            corpus_row(filing.cik, year, filing.sections(), filing.corpus_item_7)
             for filing in self.filings()
             if filing.in_corpus and filing.period.year == year and (filing.cik + year) % 3 == split
         ]
         padding = dict.fromkeys(("1A", "7", "7A"), "x" * (self.stranger_characters // 3))
-        rows = ours + [_corpus_row(1000 + split * 10**5 + number, year, padding) for number in range(self.strangers)]
+        rows = ours + [corpus_row(1000 + split * 10**5 + number, year, padding) for number in range(self.strangers)]
         random.Random(year).shuffle(rows)
         return b"".join(rows)
 
@@ -107,7 +107,7 @@ class World:
         return pd.DataFrame({"adj_close": (50 * np.cumprod(1 + returns)).round(4), "volume": volume}, self.days)
 
 
-def _corpus_row(cik, year, sections, item_7=None):
+def corpus_row(cik, year, sections, item_7=None):
     items = [*map(str, range(1, 16)), "1A", "1B", "7A", "9A", "9B"]
     texts = {f"section_{item}": sections.get(item, "") for item in items} | {"section_1": "We make things."}
     if item_7 is not None:

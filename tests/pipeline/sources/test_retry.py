@@ -1,0 +1,67 @@
+import time
+from email.utils import formatdate
+
+import pytest
+
+from pipeline.progress import SILENT
+from pipeline.settings import RefreshSettings
+from pipeline.sources.retry import Missing, RateLimited, Retrier, ServiceDown, Transient
+from pipeline.sources.web import check_status
+
+
+def failing(*errors):
+    """Return a request that raises each of `errors` and then succeeds, and the times at which it was made."""
+    left, times = list(errors), []
+
+    def request():
+        times.append(time.monotonic())
+        if left:
+            raise left.pop(0)
+        return "reply"
+
+    return request, times
+
+
+def retrier(**settings):
+    return Retrier("A service", RefreshSettings(**{"retry_seconds": 0} | settings), SILENT)
+
+
+def test_pauses_double():
+    request, times = failing(*[Transient()] * 3)
+    assert retrier(retry_seconds=0.02).call(request) == "reply"
+    assert all(times[n + 1] - times[n] >= 0.02 * 2**n for n in range(3))
+
+
+def test_what_is_missing_is_asked_for_once():
+    request, times = failing(Missing())
+    with pytest.raises(Missing):
+        retrier().call(request)
+    assert len(times) == 1
+
+
+def test_only_failures_in_a_row_give_a_service_up():
+    patient = retrier(attempts=1)
+    for _ in range(2):
+        assert patient.call(lambda: "reply") == "reply"
+        for _ in range(4):
+            with pytest.raises(Transient):
+                patient.call(failing(Transient())[0])
+    with pytest.raises(ServiceDown):
+        patient.call(failing(Transient())[0])
+    with pytest.raises(ServiceDown):
+        patient.call(lambda: "reply")
+
+
+def test_a_pause_of_hours_is_reported_not_sat_out():
+    with pytest.raises(ServiceDown, match="1440 minutes"):
+        retrier().call(failing(RateLimited("HTTP 429", 86_400))[0])
+
+
+def test_retry_after_is_seconds_or_a_date():
+    def wait(header):
+        with pytest.raises(RateLimited) as refusal:
+            check_status(429, header)
+        return refusal.value.wait
+
+    assert [wait("120"), wait("soon"), wait(None)] == [120, None, None]
+    assert wait(formatdate(time.time() + 3000, usegmt=True)) == pytest.approx(3000, abs=100)
