@@ -36,15 +36,16 @@ class SharesCommunicator:
         return twin
 
 
-class GreedyRegressor(SharesCommunicator, MultiOutputMixin, RegressorMixin, BaseEstimator):
-    """A linear model on column blocks that may be spread over the ranks of `comm`."""
+class BlockEstimator(SharesCommunicator, BaseEstimator):
+    """A model with a linear predictor, on column blocks that may be spread over the ranks of `comm`."""
 
     blocks: Sequence[int] | None
-    max_steps: int | None
-    radius: float | None
+    coef_: Array
+    intercept_: Any
+    _widths: list[int]
 
-    def predict(self, X: Any) -> Array:
-        """Predict (n, d), or (n,) if Y was a vector. With `comm` each rank passes its blocks and gets the total."""
+    def _linear_predictor(self, X: Any) -> Array:
+        """X @ coef_.T + intercept_ over all ranks' blocks: (n, d), or (n,) if coef_ is a vector. Collective."""
         check_is_fitted(self, "coef_")
         with self._prediction_group() as comm:
             as_fitted = is_block_list(X) and len(X) == len(self._widths)
@@ -64,12 +65,6 @@ class GreedyRegressor(SharesCommunicator, MultiOutputMixin, RegressorMixin, Base
             yield comm
 
     @contextmanager
-    def _fitting(self, X: Any, y: Any) -> Iterator[Problem]:
-        """Read the input and run the body on this rank's cores, so that a failure on any rank is raised on all."""
-        with self._session() as comm:
-            yield self._pose(X, y, comm)
-
-    @contextmanager
     def _session(self, local: Sequence[str] = ()) -> Iterator[Communicator]:
         """`local` names the settings, beside `blocks`, that may differ between ranks."""
         self._started = time.perf_counter()
@@ -83,6 +78,23 @@ class GreedyRegressor(SharesCommunicator, MultiOutputMixin, RegressorMixin, Base
                 comm.require_same(settings, "A setting", "pass the same settings, but for blocks, on every rank")
             yield comm
         self.bytes_sent_ = comm.bytes_sent
+
+
+class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockEstimator):
+    """A least-squares model that begins with stage one."""
+
+    max_steps: int | None
+    radius: float | None
+
+    def predict(self, X: Any) -> Array:
+        """Predict (n, d), or (n,) if Y was a vector. With `comm` each rank passes its blocks and gets the total."""
+        return BlockEstimator._linear_predictor(self, X)
+
+    @contextmanager
+    def _fitting(self, X: Any, y: Any) -> Iterator[Problem]:
+        """Read the input and run the body on this rank's cores, so that a failure on any rank is raised on all."""
+        with self._session() as comm:
+            yield self._pose(X, y, comm)
 
     def _pose(self, X: Any, y: Any, comm: Communicator) -> Problem:
         Y = read_response(self, y)

@@ -109,10 +109,10 @@ class GramTable:
     def _read(self, blocks: Blocks, rows: Index) -> Array:
         """Z on some rows."""
         Z = np.empty((len(rows), len(self._origin) + 1), order="C" if blocks.row_major else "F")
-        x, y = slice(0, self._width), slice(self._width, -1)
-        blocks.take_rows(rows).read(slice(0, len(rows)), x, self._origin[x], Z[:, x])
-        Z[:, y] = self._response[as_slice(rows)] - self._origin[self._width :]
+        blocks.take_rows(rows).read(slice(0, len(rows)), slice(0, self._width), out=Z[:, : self._width])
+        Z[:, self._width : -1] = self._response[as_slice(rows)]
         Z[:, -1] = 1
+        Z -= np.append(self._origin, 0)
         return Z
 
     def _own_products(self, rows: Index) -> Array:

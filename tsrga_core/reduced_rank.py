@@ -1,25 +1,28 @@
 """Least squares with a rank limit on each block, for blocks whose own Gram matrices are the identity.
 
-Given the other blocks, a block's best coefficients are a truncated SVD. Sweeps of such updates crawl when blocks are
-collinear, so the blocks without a binding limit are eliminated exactly, and the sweeps over the others are accelerated
-by Anderson extrapolation, which is kept only when it lowers the loss.
+Updating one block at a time crawls when blocks are collinear. So B_j = A_j V_j is fitted by alternating between all
+the A_j together, by conjugate gradients, and all the V_j together, exactly. Each round starts from a point
+extrapolated along the last move, unless that raises the loss. A round costs a few products of columns^2 d operations.
 """
 
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cho_factor, cho_solve, solve_triangular
-from scipy.linalg.lapack import dsyevd
+from scipy.linalg import LinAlgError
+from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 
 from tsrga_core.blocks import Index, Layout, as_slice
 from tsrga_core.communicator import Array
+from tsrga_core.spectra import leading_right_vectors
 
 # Added to a unit diagonal, so that blocks which overlap exactly share their common directions.
 JITTER = 1e-8
-# The sweeps end when one lowers the loss by less than this share of it.
-_TOLERANCE = 1e-9
-_MAX_SWEEPS = 200
-_MEMORY = 6
+# The rounds end when one lowers the loss by less than this share of it.
+_TOLERANCE = 1e-7
+_MAX_ROUNDS = 200
+# Conjugate gradients end when the squared gradient has fallen to this share.
+_GRADIENT_SHARE = 0.02
+_MAX_GRADIENT_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -41,20 +44,26 @@ class Quadratic:
 
 def settle(problem: Quadratic, ranks: Index) -> Array:
     """Minimise the loss with block j of rank at most ranks[j] >= 1; a local minimum if any limit binds."""
-    layout, d = problem.layout, problem.cross.shape[1]
-    binds = ranks < np.minimum(layout.widths, d)
-    if not binds.any():
-        return _solve(problem.gram, problem.cross)
-    bound, free = layout.columns(np.flatnonzero(binds)), layout.columns(np.flatnonzero(~binds))
-    coupling = problem.gram[free][:, bound]
-    solved = _solve(problem.gram[free][:, free], np.hstack([problem.cross[free], coupling]))
-    gram = problem.gram[bound][:, bound] - coupling.T @ solved[:, d:]
-    cross = problem.cross[bound] - coupling.T @ solved[:, :d]
-    total = problem.total - float(np.vdot(problem.cross[free], solved[:, :d]))
+    factor = cholesky(problem.gram, JITTER)
+    B = dpotrs(factor, problem.cross, lower=True)[0]
+    for _ in range(2):  # takes the jitter's bias out again, wherever the data determine B
+        B += dpotrs(factor, problem.cross - problem.gram @ B, lower=True)[0]
+    if (ranks >= np.minimum(problem.layout.widths, B.shape[1])).all():
+        return B
 
-    B = np.empty_like(problem.cross)
-    B[bound] = _sweep_until_settled(Quadratic(layout.take(np.flatnonzero(binds)), gram, cross, total), ranks[binds])
-    B[free] = solved[:, :d] - solved[:, d:] @ B[bound]
+    V = np.vstack([leading_right_vectors(B[problem.layout.span(block)], rank) for block, rank in enumerate(ranks)])
+    alternate = _Alternation(problem, ranks)
+    B, V, loss = alternate(B, V)
+    moves, momentum = (0 * B, 0 * V), 0.5
+    for _ in range(_MAX_ROUNDS):
+        new_B, new_V, new_loss = alternate(B + momentum * moves[0], V + momentum * moves[1])
+        if new_loss > loss and moves[1].any():
+            moves, momentum = (0 * B, 0 * V), momentum / 2
+            continue
+        moves, momentum = (new_B - B, new_V - V), min(1.0, 1.3 * momentum)
+        gain, B, V, loss = loss - new_loss, new_B, new_V, new_loss
+        if gain <= _TOLERANCE * loss + 1e-14 * problem.total:
+            break
     return B
 
 
@@ -75,70 +84,60 @@ def recount(problem: Quadratic, B: Array, ranks: Index, edges: Array, caps: Inde
         if not changed.size:
             return ranks
         block, first = changed[0], changed[0] + 1
-        ranks[block], B[layout.span(block)] = counts[block], _truncate(targets[layout.span(block)], counts[block])
+        target = targets[layout.span(block)]
+        V = leading_right_vectors(target, counts[block])
+        ranks[block], B[layout.span(block)] = counts[block], target @ V.T @ V
 
 
-def _solve(gram: Array, right: Array) -> Array:
-    """Solve gram B = right, by the shortest B if there are many."""
-    if not len(gram):
-        return right
-    factor = cho_factor(gram + JITTER * np.eye(len(gram)), lower=True, check_finite=False)
-    B = cho_solve(factor, right, check_finite=False)
-    for _ in range(2):  # takes the jitter's bias out again, wherever the data determine B
-        B += cho_solve(factor, right - gram @ B, check_finite=False)
-    return B
+def cholesky(gram: Array, jitter: float | Array) -> Array:
+    """The lower Cholesky factor of gram + diag(jitter)."""
+    loaded = np.array(gram.T, order="F")
+    np.einsum("ii->i", loaded)[:] += jitter
+    factor, failed = dpotrf(loaded, lower=True, overwrite_a=True)
+    if failed:
+        raise LinAlgError("the refinement met a Gram matrix that is not positive definite; try a positive alpha.")
+    return factor
 
 
-def _truncate(matrix: Array, rank: int) -> Array:
-    """The nearest matrix of the given rank."""
-    tall = len(matrix) >= matrix.shape[1]
-    square = matrix.T @ matrix if tall else matrix @ matrix.T
-    leading = dsyevd(square.T)[1][:, len(square) - rank :]
-    return (matrix @ leading) @ leading.T if tall else leading @ (leading.T @ matrix)
+class _Alternation:
+    """One round. V (R, d) stacks the V_j, for R the sum of the ranks; A (columns, R) is block-diagonal in the A_j."""
 
+    def __init__(self, problem: Quadratic, ranks: Index) -> None:
+        self._problem = problem
+        blocks = np.arange(len(ranks))
+        owners = np.repeat(blocks, ranks)
+        self._pattern = (np.repeat(blocks, problem.layout.widths)[:, np.newaxis] == owners).astype(np.float64)
+        self._same_block = (owners[:, np.newaxis] == owners).astype(np.float64)
 
-def _sweep_until_settled(problem: Quadratic, ranks: Index) -> Array:
-    spans = [problem.layout.span(block) for block in range(len(ranks))]
-    gram = problem.gram + JITTER * np.eye(len(problem.gram))
-    start = cho_solve(cho_factor(gram, lower=True, check_finite=False), problem.cross, check_finite=False)
+    def __call__(self, B: Array, V: Array) -> tuple[Array, Array, float]:
+        """Improve on B within the row spaces of V, then on V; gives the new B and V, and the loss."""
+        gram, cross = self._problem.gram, self._problem.cross
+        overlaps = (V @ V.T) * self._same_block
+        lengths = cholesky(overlaps, 1e-12 * overlaps.max())
+        V = dtrtri(lengths, lower=True)[0] @ V
+        A = self._fit_left((B @ V.T) * self._pattern, V)
 
-    # Eliminating the free blocks has changed the diagonal blocks, so whiten again: B_j = bases[j] @ (whitened B_j).
-    factors = [np.linalg.cholesky(gram[span, span]) for span in spans]
-    bases = [solve_triangular(factor, np.eye(len(factor)), lower=True, check_finite=False).T for factor in factors]
-    for _ in range(2):
-        gram = np.vstack([basis.T @ gram[span] for basis, span in zip(bases, spans, strict=True)]).T
-    cross = np.vstack([basis.T @ problem.cross[span] for basis, span in zip(bases, spans, strict=True)])
-    whitened = Quadratic(problem.layout, np.ascontiguousarray(gram.T), cross, problem.total)
-    start = np.vstack([factor.T @ start[span] for factor, span in zip(factors, spans, strict=True)])
+        inner, outer = A.T @ (gram @ A), A.T @ cross
+        damping = JITTER * (np.vecdot(A.T, A.T) + JITTER * inner.max()) + np.finfo(np.float64).tiny
+        V += dpotrs(cholesky(inner, damping), outer - inner @ V, lower=True)[0]
+        # V goes back in the basis in which it came, so that its move can be extrapolated.
+        return A @ V, lengths @ V, self._problem.total + float(np.vdot(V, inner @ V - 2 * outer))
 
-    def sweep(B: Array) -> Array:
-        B = B.copy()
-        for span, rank in zip(spans, ranks.tolist(), strict=True):
-            B[span] = _truncate(B[span] + cross[span] - whitened.gram[span] @ B, rank)
-        return B
-
-    B = sweep(start)
-    loss = whitened.loss(B)
-    points: list[Array] = []
-    images: list[Array] = []
-    point = B
-    for _ in range(_MAX_SWEEPS):
-        image = sweep(point)
-        image_loss = whitened.loss(image)
-        if image_loss > loss and point is not B:
-            points, images, point = [], [], B
-            continue
-        gain, B, loss = loss - image_loss, image, image_loss
-        if gain <= _TOLERANCE * loss + 1e-15 * problem.total:
-            break
-        points, images = [*points[-_MEMORY:], point.ravel()], [*images[-_MEMORY:], image.ravel()]
-        point = _extrapolate(np.array(points), np.array(images)).reshape(B.shape) if len(points) > 1 else B
-    return np.vstack([basis @ B[span] for basis, span in zip(bases, spans, strict=True)])
-
-
-def _extrapolate(points: Array, images: Array) -> Array:
-    """Anderson's guess at the fixed point of a map, from (k, size) points and their images."""
-    changes = images - points
-    products = changes @ changes.T
-    weights = np.linalg.solve(products + 1e-10 * np.trace(products) * np.eye(len(products)), np.ones(len(products)))
-    return weights / weights.sum() @ images
+    def _fit_left(self, A: Array, V: Array) -> Array:
+        """Conjugate gradients on A. With orthonormal V_j each block's own Hessian is the identity."""
+        gram, transposed = self._problem.gram, np.ascontiguousarray(V.T)
+        descent = ((self._problem.cross - gram @ (A @ V)) @ transposed) * self._pattern
+        direction, square = descent, np.vdot(descent, descent)
+        enough = max(_GRADIENT_SHARE * square, 1e-24 * self._problem.total)
+        for _ in range(_MAX_GRADIENT_STEPS):
+            if square <= enough:
+                break
+            image = ((gram @ (direction @ V)) @ transposed) * self._pattern
+            curvature = np.vdot(direction, image)
+            if curvature <= 1e-14 * square:
+                break
+            A += square / curvature * direction
+            descent = descent - square / curvature * image
+            square, last = np.vdot(descent, descent), square
+            direction = descent + square / last * direction
+        return A

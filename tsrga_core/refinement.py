@@ -10,13 +10,13 @@ Gram matrix is the identity, at a cost free of n.
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import cholesky, solve_triangular
+from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpotri
 
 from tsrga_core.blocks import Index, Layout
 from tsrga_core.communicator import Array
 from tsrga_core.products import Moments
-from tsrga_core.reduced_rank import JITTER, Quadratic, recount, settle
+from tsrga_core.reduced_rank import JITTER, Quadratic, cholesky, recount, settle
 
 # Within a block, an eigenvalue of the correlation matrix this small marks an exact linear dependence.
 _NULL = 1e-11
@@ -62,7 +62,7 @@ class Refiner:
         for _, columns in layout.by_width():
             gram[columns[:, :, np.newaxis], columns[:, np.newaxis]] = np.eye(columns.shape[1])
         self._problem = Quadratic(layout, gram, cross, moments.total)
-        self._factor = cholesky(gram + JITTER * np.eye(len(gram)), lower=True, check_finite=False)
+        self._factor = cholesky(gram, JITTER)
         explained = np.square(solve_triangular(self._factor, cross, lower=True, check_finite=False)).sum(axis=1)
         self._nested_losses = moments.total - np.cumsum([0, *layout.sum(explained)])
         self._inverses: dict[int, Array] = {}

@@ -23,6 +23,13 @@ def top_singular_triple(S: Array) -> tuple[float, Array, Array]:
     return (value, long, short) if tall else (value, short, long)
 
 
+def leading_right_vectors(S: Array, count: int) -> Array:
+    """The right singular vectors (count, d) of the `count` largest singular values of S (q, d)."""
+    if S.shape[0] < S.shape[1]:
+        return np.linalg.svd(S, full_matrices=False).Vh[:count]
+    return np.linalg.eigh(S.T @ S).eigenvectors[:, ::-1][:, :count].T
+
+
 def _top_eigenpair(gram: Array) -> tuple[float, Array]:
     size = len(gram)
     if size == 1:
