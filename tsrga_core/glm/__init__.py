@@ -1,0 +1,1 @@
+"""TSRGA for generalised linear models with one response: the logit and the Poisson model."""
