@@ -7,8 +7,8 @@ from typing import Any, Self
 import numpy as np
 
 from tsrga_core.baselines.base import BlockRegressor
+from tsrga_core.baselines.covariances import Covariances
 from tsrga_core.baselines.irrr_admm import NuclearPath
-from tsrga_core.baselines.moments import Moments
 from tsrga_core.baselines.penalty_path import is_finished, least_training_error, penalty_grid
 
 # A fit this far from optimal is exact for a penalty within 5% of its own, far less than the spacing of a grid.
@@ -24,8 +24,8 @@ class _NuclearRegressor(BlockRegressor):
         if not (self.tol > 0 and self.max_iter >= 1):
             raise ValueError(f"tol must be positive and max_iter at least 1, got {self.tol} and {self.max_iter}")
 
-    def _keep_solution(self, B: np.ndarray, path: NuclearPath, moments: Moments, widths: list[int]) -> None:
-        self._keep(B, moments)
+    def _keep_solution(self, B: np.ndarray, path: NuclearPath, data: Covariances, widths: list[int]) -> None:
+        self._keep(B, data)
         self.n_iter_ = max(path.n_iter, 1)
         self.ranks_ = np.array(
             [np.linalg.matrix_rank(block, rtol=1e-7) for block in np.split(B, np.cumsum(widths)[:-1])]
@@ -53,12 +53,12 @@ class IRRR(_NuclearRegressor):
         if not (isinstance(self.alpha, Real) and self.alpha > 0):
             raise ValueError(f"alpha must be positive, got {self.alpha!r}; VAR is the fit without a penalty")
         self._check_solver_settings()
-        moments, widths = self._moments(X, y)
-        path = NuclearPath(moments, widths)
+        data, widths = self._covariances(X, y)
+        path = NuclearPath(data, widths)
         warm_up = path.alpha_max
         while (warm_up := warm_up / _WARM_UP_RATIO) > self.alpha:
             path.solve(warm_up, _PATH_TOL, self.max_iter)
-        self._keep_solution(path.solve(self.alpha, self.tol, self.max_iter), path, moments, widths)
+        self._keep_solution(path.solve(self.alpha, self.tol, self.max_iter), path, data, widths)
         return self
 
 
@@ -95,7 +95,7 @@ class IRRRCV(_NuclearRegressor):
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit y (n, d) or (n,) on a matrix (n, features) or a list of blocks; groups go to the splitter."""
         self._check_solver_settings()
-        moments, folds, widths = self._fold_moments(X, y, self.cv, groups)
+        data, folds, widths = self._fold_covariances(X, y, self.cv, groups)
         paths = [NuclearPath(fold.train, widths) for fold in folds]
         grid = penalty_grid(self.alphas, max(path.alpha_max for path in paths))
         least_error = least_training_error(folds).mean()
@@ -113,6 +113,6 @@ class IRRRCV(_NuclearRegressor):
         self.alphas_, self.mse_path_, self.validation_loss_ = grid[: len(losses)], np.array(errors), min(losses)
         self._keep_folds(best, folds)
 
-        final, path = (moments, NuclearPath(moments, widths)) if self.refit else (folds[-1].train, paths[-1])
+        final, path = (data, NuclearPath(data, widths)) if self.refit else (folds[-1].train, paths[-1])
         self._keep_solution(path.solve(self.alpha_, self.tol, self.max_iter, start=best[-1]), path, final, widths)
         return self

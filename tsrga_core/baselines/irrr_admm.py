@@ -21,7 +21,7 @@ from collections.abc import Sequence
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
-from tsrga_core.baselines.moments import Moments
+from tsrga_core.baselines.covariances import Covariances
 
 _CHECK_EVERY = 3
 _MEMORY = 8
@@ -33,8 +33,8 @@ _RHO_AT_ZERO = 3.0
 class NuclearPath:
     """Solves the problem for one alpha after another, each from the last solution."""
 
-    def __init__(self, moments: Moments, widths: Sequence[int]) -> None:
-        d = moments.xy.shape[1]
+    def __init__(self, data: Covariances, widths: Sequence[int]) -> None:
+        d = data.xy.shape[1]
         self._starts = np.cumsum([0, *widths[:-1]])
         self._sizes = sizes = np.array(widths)
         # Blocks of one width are shrunk in one batched call: (their numbers, their rows in B).
@@ -45,13 +45,13 @@ class NuclearPath:
         ]
         norms, ranks = np.empty(len(sizes)), np.empty(len(sizes))
         for members, rows in self._batches:
-            values = np.linalg.eigvalsh(moments.xx[rows[:, :, None], rows[:, None, :]])
+            values = np.linalg.eigvalsh(data.xx[rows[:, :, None], rows[:, None, :]])
             norms[members] = np.sqrt(np.maximum(values[:, -1], 0))
             ranks[members] = np.sum(values > 1e-12 * values[:, -1:], axis=1)
-        self._weights = (np.sqrt(d) + np.sqrt(ranks)) / np.sqrt(moments.n)
+        self._weights = (np.sqrt(d) + np.sqrt(ranks)) / np.sqrt(data.n)
         self._scale = np.repeat(np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0), sizes)[:, None]
-        self._gram = self._scale * moments.xx * self._scale.T
-        self._cross = self._scale * moments.xy
+        self._gram = self._scale * data.xx * self._scale.T
+        self._cross = self._scale * data.xy
 
         self.alpha_max = max(
             float(np.max(np.linalg.norm(self._cross[rows], 2, axis=(1, 2)) / self._weights[members]))

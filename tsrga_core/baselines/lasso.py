@@ -13,7 +13,7 @@ from sklearn import config_context
 from sklearn.linear_model import lasso_path
 
 from tsrga_core.baselines.base import BlockRegressor
-from tsrga_core.baselines.moments import Fold, Moments
+from tsrga_core.baselines.covariances import Covariances, Fold
 from tsrga_core.baselines.penalty_path import is_finished, least_training_error, penalty_grid
 
 _PATH_TOL = 0.02
@@ -46,19 +46,19 @@ class BlockLassoCV(BlockRegressor):
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
         """Fit y (n, d) or (n,) on a matrix (n, features) or a list of blocks; groups go to the splitter."""
-        moments, folds, _ = self._fold_moments(X, y, self.cv, groups)
-        d = len(moments.yy)
-        alphas, losses, B = np.empty(d), np.empty(d), np.empty_like(moments.xy)
+        data, folds, _ = self._fold_covariances(X, y, self.cv, groups)
+        d = len(data.yy)
+        alphas, losses, B = np.empty(d), np.empty(d), np.empty_like(data.xy)
         fold_slopes = np.empty((len(folds), *B.shape))
         self.n_iter_ = 0
         for k, least_error in enumerate(least_training_error(folds)):
-            whole, own = moments.response(k), [Fold(fold.train.response(k), fold.valid.response(k)) for fold in folds]
+            whole, own = data.response(k), [Fold(fold.train.response(k), fold.valid.response(k)) for fold in folds]
             alphas[k], losses[k], slopes = self._tune(np.abs(whole.xy).max(), own, least_error)
             B[:, [k]], fold_slopes[:, :, [k]] = self._descend(whole, alphas[k], slopes[-1], self.tol), slopes
         self.alpha_ = alphas[0] if self._vector_response else alphas
         self.validation_loss_ = float(losses.mean())
         self._keep_folds(list(fold_slopes), folds)
-        self._keep(B, moments)
+        self._keep(B, data)
         return self
 
     def _tune(self, alpha_max: float, folds: list[Fold], least_error: float) -> tuple[float, float, list[np.ndarray]]:
@@ -75,19 +75,19 @@ class BlockLassoCV(BlockRegressor):
                 break
         return best
 
-    def _descend(self, moments: Moments, alpha: float, start: np.ndarray, tol: float) -> np.ndarray:
-        if np.abs(moments.xy).max() <= alpha:
+    def _descend(self, data: Covariances, alpha: float, start: np.ndarray, tol: float) -> np.ndarray:
+        if np.abs(data.xy).max() <= alpha:
             return np.zeros_like(start)
         # scikit-learn measures the gap against y's variance, which is far too lax where the signal is strong.
-        unexplained = np.clip(moments.training_error(start) / moments.yy, 1e-6, 1).item()
+        unexplained = np.clip(data.training_error(start) / data.yy, 1e-6, 1).item()
         # Given a Gram matrix, the solver reads only X's shape and y's norm, so one stand-in row carries both.
         with config_context(skip_parameter_validation=True):
             _, slopes, _, sweeps = lasso_path(
                 np.zeros((1, len(start))),
-                np.sqrt(moments.yy),
+                np.sqrt(data.yy),
                 alphas=[alpha],
-                precompute=moments.xx,
-                Xy=moments.xy.flatten(),
+                precompute=data.xx,
+                Xy=data.xy.flatten(),
                 coef_init=start.flatten(),
                 return_n_iter=True,
                 check_input=False,

@@ -12,7 +12,7 @@ from typing import Any, Self
 import numpy as np
 
 from tsrga_core.baselines.base import BlockRegressor
-from tsrga_core.baselines.moments import Moments
+from tsrga_core.baselines.covariances import Covariances
 
 # Eigenvalues of a correlation matrix below this share of the largest are rounding error.
 _NULL = 1e-12
@@ -26,9 +26,9 @@ class VAR(BlockRegressor):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit y (n, d) or (n,) on a matrix (n, features) or a list of blocks."""
-        moments, _ = self._moments(X, y)
-        B, self.rank_ = least_squares(moments)
-        self._keep(B, moments)
+        data, _ = self._covariances(X, y)
+        B, self.rank_ = least_squares(data)
+        self._keep(B, data)
         return self
 
 
@@ -41,9 +41,9 @@ class GroupVAR(BlockRegressor):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit y (n, d) or (n,) on a matrix (n, features) or a list of blocks."""
-        moments, widths = self._moments(X, y)
-        B, self.rank_ = least_squares(moments, _columns_of(self.block, widths))
-        self._keep(B, moments)
+        data, widths = self._covariances(X, y)
+        B, self.rank_ = least_squares(data, _columns_of(self.block, widths))
+        self._keep(B, data)
         return self
 
     def __sklearn_tags__(self) -> Any:
@@ -65,19 +65,19 @@ class ReducedRank(BlockRegressor):
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit y (n, d) or (n,) on a matrix (n, features) or a list of blocks."""
-        moments, widths = self._moments(X, y)
-        B, q = least_squares(moments, slice(None) if self.block is None else _columns_of(self.block, widths))
+        data, widths = self._covariances(X, y)
+        B, q = least_squares(data, slice(None) if self.block is None else _columns_of(self.block, widths))
         d = B.shape[1]
         # The best fit of rank r projects the least-squares fit on its r leading principal directions.
-        explained, directions = np.linalg.eigh(B.T @ moments.xy)
+        explained, directions = np.linalg.eigh(B.T @ data.xy)
         explained, directions = explained[::-1], directions[:, ::-1]
         ranks = np.arange(min(q, d) + 1)
-        error = np.maximum(moments.yy.sum() - np.r_[0, np.cumsum(explained)][ranks], 0) / d
-        freedom_left = 1 - (ranks * (q + d - ranks) + d) / (moments.n * d)
+        error = np.maximum(data.yy.sum() - np.r_[0, np.cumsum(explained)][ranks], 0) / d
+        freedom_left = 1 - (ranks * (q + d - ranks) + d) / (data.n * d)
         self.gcv_ = np.divide(error, freedom_left**2, out=np.full(len(ranks), np.inf), where=freedom_left > 0)
         self.rank_ = int(np.argmin(self.gcv_))
         kept = directions[:, : self.rank_]
-        self._keep(B @ kept @ kept.T, moments)
+        self._keep(B @ kept @ kept.T, data)
         return self
 
 
@@ -87,14 +87,14 @@ def _columns_of(block: int, widths: list[int]) -> slice:
     return slice(sum(widths[:block]), sum(widths[: block + 1]))
 
 
-def least_squares(moments: Moments, columns: slice = slice(None)) -> tuple[np.ndarray, int]:
+def least_squares(data: Covariances, columns: slice = slice(None)) -> tuple[np.ndarray, int]:
     """Slopes (features, d), zero outside `columns`, and the rank of those columns."""
-    xx = moments.xx[columns, columns]
+    xx = data.xx[columns, columns]
     deviation = np.sqrt(np.diag(xx))
     scale = np.divide(1, deviation, out=np.zeros_like(deviation), where=deviation > 0)[:, None]
     values, vectors = np.linalg.eigh(scale * xx * scale.T)
     kept = values > _NULL * values[-1]
     whitener = scale * vectors[:, kept] / np.sqrt(values[kept])
-    B = np.zeros_like(moments.xy)
-    B[columns] = whitener @ (whitener.T @ moments.xy[columns])
+    B = np.zeros_like(data.xy)
+    B[columns] = whitener @ (whitener.T @ data.xy[columns])
     return B, int(kept.sum())

@@ -5,8 +5,8 @@ from numbers import Integral
 
 import numpy as np
 
+from tsrga_core.baselines.covariances import Fold
 from tsrga_core.baselines.least_squares import least_squares
-from tsrga_core.baselines.moments import Fold
 
 DEPTH = 1e-4
 _NEGLIGIBLE = 1e-3

@@ -6,7 +6,7 @@ from sklearn.model_selection import GroupKFold, KFold, ShuffleSplit, TimeSeriesS
 from sklearn.utils.estimator_checks import check_estimator
 
 from tsrga_core.baselines import IRRR, IRRRCV, VAR, BlockLassoCV, GroupVAR, ReducedRank
-from tsrga_core.baselines.moments import MAX_FEATURES, fold_moments
+from tsrga_core.baselines.covariances import MAX_FEATURES
 
 WIDTHS = [6, 1, 3, 9]
 EDGES = np.cumsum(WIDTHS)[:-1]
@@ -37,12 +37,12 @@ def test_scikit_learns_checks_and_lists_of_blocks(model):
 
 
 @pytest.mark.parametrize("cv", [KFold(3), ShuffleSplit(4, random_state=0), TimeSeriesSplit(3, gap=7)])
-def test_fold_moments_are_those_of_the_rows(cv):
+def test_fold_covariances_are_those_of_the_rows(cv):
     X, Y = problem(5000)
     X += 1e6
     splits = [*cv.split(X), (np.array([4, 4, 1, 9]), np.arange(5000) % 7 == 0)]
     B = np.random.default_rng(1).standard_normal((19, 5))
-    for fold, (train, valid) in zip(fold_moments([X], Y, splits)[1], splits, strict=True):
+    for fold, (train, valid) in zip(VAR()._fold_covariances(X, Y, splits, None)[1], splits, strict=True):
         np.testing.assert_allclose(fold.train.xx, np.cov(X[train].T, bias=True), atol=1e-8)
         errors = Y[valid] - Y[train].mean(axis=0) - (X[valid] - X[train].mean(axis=0)) @ B
         np.testing.assert_allclose(fold.loss(B), np.mean(errors**2, axis=0), rtol=1e-7)
