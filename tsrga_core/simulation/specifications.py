@@ -100,21 +100,23 @@ def draw(
     `a` defaults to floor(p ** (1/3)), and to 5 for the logit and Poisson models. `blocks` limits X to a range of the
     p blocks; Y does not depend on it. `threads` defaults to every core for a large X, and changes no value.
     """
-    spec = str(spec)
-    if spec not in SPECIFICATIONS:
-        raise ValueError(f"unknown specification {spec!r}; choose one of {', '.join(SPECIFICATIONS)}")
-    if a is None:
-        a = len(_GLM_COEFFICIENTS[spec]) if spec in _GLM_COEFFICIENTS else int(max(p, 1) ** (1 / 3) + 1e-9)
-    setting = Setting(spec, n, p, d, q, a, r, seed)
-    check_setting(setting)
+    setting = make_setting(spec, n=n, p=p, d=d, q=q, a=a, r=r, seed=seed)
     owned = range(p) if blocks is None else blocks
     if len(owned) and not (min(owned) >= 0 and max(owned) < p):
         raise ValueError(f"blocks must lie within range({p}), got {owned}")
     return _sample(setting, owned, 0, np.dtype(dtype), threads)
 
 
-def check_setting(setting: Setting) -> None:
-    """Raise ValueError unless the sizes make sense together."""
+def make_setting(
+    spec: int | str, *, n: int, p: int, d: int = 1, q: int = 1, a: int | None = None, r: int = 1, seed: int = 0
+) -> Setting:
+    """Fill in the defaults of `draw`, and raise ValueError unless the sizes make sense together."""
+    spec = str(spec)
+    if spec not in SPECIFICATIONS:
+        raise ValueError(f"unknown specification {spec!r}; choose one of {', '.join(SPECIFICATIONS)}")
+    if a is None:
+        a = len(_GLM_COEFFICIENTS[spec]) if spec in _GLM_COEFFICIENTS else int(max(p, 1) ** (1 / 3) + 1e-9)
+    setting = Setting(spec, n, p, d, q, a, r, seed)
     for name in ("n", "p", "d", "q", "a", "r"):
         if getattr(setting, name) < 1:
             raise ValueError(f"{name} must be at least 1, got {getattr(setting, name)}")
@@ -128,6 +130,7 @@ def check_setting(setting: Setting) -> None:
         raise ValueError(f"rank r={setting.r} exceeds min(d, q)={min(setting.d, setting.q)}; lower r")
     if setting.spec in _GLM_COEFFICIENTS and setting.a != len(_GLM_COEFFICIENTS[setting.spec]):
         raise ValueError(f"the {setting.spec} model has five relevant predictors; leave a out")
+    return setting
 
 
 def _generator(setting: Setting, *key: int) -> np.random.Generator:

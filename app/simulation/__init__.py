@@ -1,0 +1,1 @@
+"""What `tenkcast simulate` runs, and its tables and plots."""
