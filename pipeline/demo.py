@@ -13,7 +13,7 @@ SECTOR_WORDS = {
     "Financials": "borrower collateral deposits insurance lending loans mortgage premiums securities underwriting",
     "Health Care": "clinical diagnostic dosage hospital patients pharmacy physician therapy trials vaccine",
     "Industrials": "aerospace backlog engines fleet freight logistics machinery plants steel turbines",
-    "Information Technology": "cloud devices hardware licence network platform processors servers software subscription",
+    "Information Technology": "cloud devices hardware licence network platform servers software subscription",
     "Utilities": "electricity generation grid megawatt ratepayers regulator solar tariff transmission water",
 }
 TROUBLED_WORDS = "covenant default disruption downgrade impairment lawsuit restructuring shortfall uncertainty waiver"
@@ -22,11 +22,12 @@ COMMON_WORDS = """accounting acquisition assets capital cash company compared co
     employees estimates expenses fiscal growth income increase interest investment liabilities margin market operating
     operations payments period prices products quarter rate results revenue sales segment services shares tax year"""
 WORDS_A_FILING = 400
+LEAD = 8  # months from a filing to the volatility that it tells of
 WITH_TEXT = 0.9  # share of the firms
 
 
 def populate(
-    workspace: Workspace, firms: int = 120, years: int = 14, end: pd.Period | None = None, seed: int = 0
+    workspace: Workspace, firms: int = 90, years: int = 13, end: pd.Period | None = None, seed: int = 0
 ) -> None:
     """Fill a new workspace, labelled as simulated, with data up to `end`, by default last month."""
     if workspace.exists and not workspace.simulated:
@@ -42,11 +43,12 @@ def populate(
         }
     )
     companies["name"] = "Simulated " + companies.sector + " " + companies.ticker.str[3:]
-    # Each firm learns of its coming year in December and writes it down; prices show it only from January on.
-    outlook = rng.normal(size=(end.year - months[0].year + 2, firms))
+    # A firm files in its own month each year, and tells of twelve months that begin LEAD months later.
+    companies["filing_month"] = rng.integers(12, size=firms)
+    outlook = rng.normal(size=(years + 2, firms))
     store = Store(workspace)
     with workspace.writing(simulated=True):
-        store.add_companies(companies)
+        store.add_companies(companies.drop(columns="filing_month"))
         store.add_membership(companies[["ticker"]].assign(start_date=months[0].start_time, end_date=pd.NaT))
         store.replace_prices(_prices(rng, companies, months, outlook))
         store.add_filings(_filings(rng, companies, months, outlook))
@@ -66,8 +68,9 @@ def _prices(
     month = days.to_period("M").asi8 - months[0].ordinal
     firms, shape = len(companies), (len(months), len(companies))
     stress = _persistent(rng, (len(months), 1), 0.8, 0.5)
-    results = (months.month.to_numpy()[:, None] + rng.integers(3, size=firms)) % 3 == 0
-    unrest = _persistent(rng, shape, 0.9, 0.3) + 0.45 * outlook[months.year - months[0].year] + 0.35 * results
+    since_filing = np.arange(len(months))[:, None] - companies.filing_month.to_numpy()
+    told = np.take_along_axis(outlook, (since_filing - LEAD) // 12, axis=0)
+    unrest = _persistent(rng, shape, 0.9, 0.3) + 0.45 * told + 0.35 * (since_filing % 3 == 0)
     log_variance = -8.7 + rng.normal(scale=0.5, size=firms) + 0.6 * stress + unrest
     beta = rng.normal(1, 0.3, size=firms) + _persistent(rng, shape, 0.97, 0.2)
     log_volume = rng.normal(14.5, 0.8, size=firms) + _persistent(rng, shape, 0.93, 0.25) + 0.25 * (stress + unrest)
@@ -92,11 +95,11 @@ def _filings(
     filings = []
     for firm, company in enumerate(companies.head(round(WITH_TEXT * len(companies))).itertuples()):
         lists = [words.split() for words in (COMMON_WORDS, SECTOR_WORDS[company.sector], TROUBLED_WORDS, CALM_WORDS)]
-        for december in months[months.month == 12]:
-            trouble = 1 / (1 + np.exp(-1.5 * outlook[december.year + 1 - months[0].year, firm]))
+        for year, month in enumerate(months[company.filing_month :: 12]):
+            trouble = 1 / (1 + np.exp(-1.5 * outlook[year, firm]))
             sizes = rng.multinomial(WORDS_A_FILING, [0.74, 0.2, 0.06 * trouble, 0.06 * (1 - trouble)])
             words = np.concatenate([rng.choice(listed, size) for listed, size in zip(lists, sizes, strict=True)])
-            filed = december.start_time + pd.Timedelta(days=int(rng.integers(20)))
+            filed = month.start_time + pd.Timedelta(days=int(rng.integers(20)))
             text = "Item 7. Simulated discussion and analysis. " + " ".join(rng.permutation(words))
             filings.append((company.ticker, company.cik, filed, text))
     return pd.DataFrame(filings, columns=["ticker", "cik", "filing_date", "item_7"])

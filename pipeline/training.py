@@ -62,6 +62,8 @@ def update(workspace: Workspace, run: Run, as_of: pd.Period | None = None, progr
             f"The stored model has seen the data to {trained_at}, so it cannot forecast from {known.origin}. "
             f"Run `tenkcast train --as-of {known.origin}`."
         )
+    if known.fingerprint() == run.manifest.fingerprint:
+        return run
     settings = TrainSettings.model_validate(run.manifest.settings)
     arrays = run.arrays()
     forecaster = replace(Forecaster.from_arrays(arrays), validation=run.manifest.validation)

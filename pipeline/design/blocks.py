@@ -38,8 +38,9 @@ class Block:
 
     def spread(self) -> np.ndarray:
         """Return what each column is divided by before a fit."""
-        spread = self.values.std(axis=0)
-        return np.where(spread > 1e-9, spread, 1.0)
+        mean_square = np.einsum("ij,ij->j", self.values, self.values) / len(self.values)
+        spread = np.sqrt(np.maximum(mean_square - self.values.mean(axis=0) ** 2, 0))
+        return np.where(spread > 1e-6 * np.sqrt(mean_square) + 1e-9, spread, 1.0)
 
 
 @dataclass(frozen=True)

@@ -87,6 +87,7 @@ def error_scale(panel: Panel, target: str, rows: Rows) -> np.ndarray:
     if target in ("return", "beta"):
         own = series.deviations(panel.series["volatility" if target == "return" else "own_variance"])
         log_variance = np.nan_to_num(rows.of(series.trailing_mean(own, 12)))[:, None]
-    if target == "return":
-        log_variance = log_variance + market_forecast(panel, "volatility")[rows.month]
+        # A turbulent market widens returns, but pins betas down.
+        market = market_forecast(panel, "volatility")[rows.month]
+        log_variance = log_variance + (market if target == "return" else -market / 2)
     return np.exp(log_variance / 2)

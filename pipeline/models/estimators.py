@@ -16,6 +16,7 @@ from tsrga_core.baselines import IRRRCV, VAR, BlockLassoCV, ReducedRank
 
 MODELS: tuple[str, ...] = get_args(ModelName)
 BLOCK_MODELS = ("tsrga", "tsrga_no_text", "irrr", "lasso")  # these get the protocol's blocks; the rest are classical
+AMPLE_ROWS = 5000
 Job = Literal["paper", "prices", "text"]
 
 
@@ -54,9 +55,11 @@ def fit_classical(model: str, blocks: Sequence[Block], Y: np.ndarray, folds: lis
 def _tsrga_settings(job: Job, rows: int) -> dict[str, Any]:
     if job == "paper":
         return {"thresholds": np.arange(1, 11) / 10 / np.log(rows), "refine": False, "max_steps": 12}
-    # Rows overlap and share their errors, so the noise edge means nothing here: validation sets ranks and shrinkage.
-    if job == "prices":
-        grid = {"thresholds": [3e-3, 1e-3, 3e-4, 1e-4], "alphas": [0.01, 0.1, 1.0], "max_ranks": [1, 2, HORIZONS]}
-    else:  # a year of rows repeats one filing, so text needs far more shrinkage
-        grid = {"thresholds": [1e-2, 1e-3, 1e-4], "alphas": [0.1, 1.0, 10.0], "max_ranks": [1, 2]}
-    return grid | {"edges": [0.0], "max_steps": 100}
+    if job == "text":  # a year of rows repeats one filing, so text needs far more shrinkage
+        grid = {"thresholds": [1e-2, 1e-3, 1e-4], "alphas": [0.1, 1.0, 10.0], "edges": [0.0], "max_ranks": [1, 2]}
+    else:
+        # Rows overlap and share their errors, so validation says how far above the noise edge a direction must stand.
+        # It would shrink too much, the folds being shorter than the final fit, so the penalty's range follows the rows.
+        alphas = np.array([0.03, 0.1]) * max(1.0, AMPLE_ROWS / rows)
+        grid = {"thresholds": [3e-3, 3e-4, 3e-5], "alphas": alphas, "edges": [0.5, 1.0, 2.0, 4.0]}
+    return grid | {"max_steps": 100}

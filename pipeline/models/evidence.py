@@ -4,7 +4,8 @@ import numpy as np
 from scipy import stats
 
 COVERAGE = 0.8
-SIGNIFICANCE = 0.05
+SIGNIFICANCE = 0.01  # strict, since the forecasts tested are the best of many candidates on these same rows
+MEMORY = 36  # months after which a past error counts half
 
 
 def beats_zero(Y: np.ndarray, forecasts: np.ndarray, months: np.ndarray) -> bool:
@@ -21,6 +22,10 @@ def beats_zero(Y: np.ndarray, forecasts: np.ndarray, months: np.ndarray) -> bool
     return bool(gains.mean() > stats.t.ppf(1 - SIGNIFICANCE, len(gains) - 1) * stats.sem(gains))
 
 
-def interval(errors: np.ndarray) -> np.ndarray:
-    """Return (2, 12): the bounds, at each horizon, of the central COVERAGE of held-out (rows, 12) errors."""
-    return np.quantile(errors, [(1 - COVERAGE) / 2, (1 + COVERAGE) / 2], axis=0)
+def half_width(errors: np.ndarray, months: np.ndarray) -> np.ndarray:
+    """Return (12,): the size that COVERAGE of held-out (rows, 12) errors stay within, recent ones counting most.
+
+    Intervals are symmetric because the errors' centre rests on only a few independent outcomes of the market.
+    """
+    weights = 0.5 ** ((months.max() - months) / MEMORY)
+    return np.array([np.quantile(np.abs(each), COVERAGE, method="inverted_cdf", weights=weights) for each in errors.T])

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.design import series
-from pipeline.design.blocks import Block
+from pipeline.design.blocks import Block, TextBlock
 from pipeline.design.problem import Design
 from pipeline.design.protocols import folds_of
 from pipeline.models import evidence
@@ -26,14 +26,15 @@ class Model:
     """All that is needed to forecast one target."""
 
     linear: Linear
-    interval: np.ndarray  # (2, 12): the bounds about the forecast, in units of a row's error scale
+    half_width: np.ndarray  # (12,): of the interval, in units of a row's error scale
 
 
 @dataclass(frozen=True)
-class _Trial:
+class Trial:
     linear: Linear
     held_out: np.ndarray  # (training rows, 12); NaN where a row was never held out
     path: tuple[tuple[str | None, float], ...] = ()
+    is_proven: bool = True  # whether its held-out gain is real; only text is tested
 
 
 class TargetFitter:
@@ -44,7 +45,8 @@ class TargetFitter:
         self._rows = np.flatnonzero(complete & design.has_values(target))
         self._months = design.rows.month[self._rows]
         self._folds = folds_of(design.protocol, self._months)
-        self._trials: dict[str, _Trial] = {}
+        self._trials: dict[str, Trial] = {}
+        self._price_trials: dict[str, Trial] = {}
 
     @property
     def has_history(self) -> bool:
@@ -52,7 +54,7 @@ class TargetFitter:
 
     def model(self, name: str) -> Model:
         errors = self._errors(name) / self._outcomes.error_scale[self._rows[self._held]]
-        return Model(self._trial(name).linear, evidence.interval(errors))
+        return Model(self._trial(name).linear, evidence.half_width(errors, self._months[self._held]))
 
     def path(self) -> Sequence[tuple[str | None, float]]:
         return self._trial("tsrga").path
@@ -64,6 +66,25 @@ class TargetFitter:
         errors = self._errors("tsrga"), self._errors("har"), self._outcomes.actual[self._rows[self._held]] - mean
         rmse, har_rmse, mean_rmse = (float(np.sqrt(np.mean(each**2))) for each in errors)
         return Validation(rmse=rmse, har_rmse=har_rmse, mean_rmse=mean_rmse)
+
+    def try_text(self, name: str, text: Sequence[TextBlock]) -> Trial | None:
+        """Fit text blocks to what the prices leave unexplained, on the rows that have text; None if too few do.
+
+        Apart, text gets the far stronger shrinkage that it needs, and firms without it are left as they were.
+        """
+        filings = np.array([block.filing[self._rows] for block in text]).reshape(len(text), len(self._rows))
+        rows = np.flatnonzero((filings >= 0).any(axis=0))
+        folds = folds_of(self._design.protocol, self._months[rows])
+        if not folds or len(np.unique(filings[:, rows])) < MIN_FILINGS:
+            return None
+        blocks = [block.take(self._rows[rows]) for block in text]
+        Y = self._outcomes.response[self._rows[rows]] - self._prices_alone(name).linear.predict(self._prices, rows)
+        fit = fit_blocks(name, "text", blocks, Y, folds, self._cluster)
+        # The intercept would only say how firms that happen to have text differed from the rest.
+        fit = replace(fit, final=Linear(fit.final.slopes), folds=[Linear(each.slopes) for each in fit.folds])
+        held_out = np.full((len(self._rows), Y.shape[1]), np.nan)
+        held_out[rows] = fit.held_out(blocks, folds, len(rows))
+        return Trial(fit.final, held_out, fit.path, evidence.beats_zero(Y, held_out[rows], self._months[rows]))
 
     @cached_property
     def _held(self) -> np.ndarray:
@@ -78,7 +99,7 @@ class TargetFitter:
         given = sum(part[rows] for part in self._outcomes.given.values()) if name in BLOCK_MODELS else 0
         return self._outcomes.actual[rows] - given - self._trial(name).held_out[self._held]
 
-    def _trial(self, name: str) -> _Trial:
+    def _trial(self, name: str) -> Trial:
         if name not in self._trials:
             if name not in BLOCK_MODELS:
                 trial = self._classical(name)
@@ -87,53 +108,37 @@ class TargetFitter:
             elif name == "tsrga_no_text":
                 trial = self._prices_alone(name)
             else:
-                prices = self._trial("tsrga_no_text") if name == "tsrga" else self._prices_alone(name)
-                trial = self._with_text(name, prices)
+                trial = self._with_text(name)
             self._trials[name] = trial
         return self._trials[name]
 
-    def _classical(self, name: str) -> _Trial:
+    def _classical(self, name: str) -> Trial:
         blocks = [self._design.yardsticks[block].take(self._rows) for block in classical_blocks(name, self._target)]
         fit = fit_classical(name, blocks, self._outcomes.tamed[self._rows], self._folds)
-        return _Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)))
+        return Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)))
 
-    def _all_at_once(self, name: str) -> _Trial:
+    def _all_at_once(self, name: str) -> Trial:
         text = [] if name == "tsrga_no_text" else [block.take(self._rows) for block in self._design.text]
         blocks = self._prices + text
         fit = fit_blocks(name, "paper", blocks, self._outcomes.response[self._rows], self._folds, self._cluster)
-        return _Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)), fit.path)
+        return Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)), fit.path)
 
-    def _prices_alone(self, name: str) -> _Trial:
-        Y = self._outcomes.response[self._rows]
-        fit = fit_blocks(name, "prices", self._prices, Y, self._folds, self._cluster)
-        held_out = fit.held_out(self._prices, self._folds, len(Y))
-        if self._target in NEEDS_PROOF and not evidence.beats_zero(Y, held_out, self._months):
-            return _Trial(Linear(), 0 * held_out, fit.path)
-        return _Trial(fit.final, held_out, fit.path)
+    def _prices_alone(self, name: str) -> Trial:
+        name = name.removesuffix("_no_text")
+        if name not in self._price_trials:
+            Y = self._outcomes.response[self._rows]
+            fit = fit_blocks(name, "prices", self._prices, Y, self._folds, self._cluster)
+            trial = Trial(fit.final, fit.held_out(self._prices, self._folds, len(Y)), fit.path)
+            if self._target in NEEDS_PROOF and not evidence.beats_zero(Y, trial.held_out, self._months):
+                trial = Trial(Linear(), 0 * trial.held_out, fit.path)
+            self._price_trials[name] = trial
+        return self._price_trials[name]
 
-    def _with_text(self, name: str, prices: _Trial) -> _Trial:
-        """Fit the text to what prices leave unexplained, and keep it only if its held-out gain is real.
-
-        Apart, text gets the far stronger shrinkage that it needs, and firms without it are left as they were.
-        """
-        if not self._design.text:
+    def _with_text(self, name: str) -> Trial:
+        prices, text = self._prices_alone(name), self.try_text(name, self._design.text)
+        if text is None or not text.is_proven:
             return prices
-        filings = np.array([block.filing[self._rows] for block in self._design.text])
-        rows = np.flatnonzero((filings >= 0).any(axis=0))
-        folds = folds_of(self._design.protocol, self._months[rows])
-        if not folds or len(np.unique(filings[:, rows])) < MIN_FILINGS:
-            return prices
-        blocks = [block.take(self._rows[rows]) for block in self._design.text]
-        Y = self._outcomes.response[self._rows[rows]] - prices.linear.predict(self._prices, rows)
-        fit = fit_blocks(name, "text", blocks, Y, folds, self._cluster)
-        # The intercept would only say how firms that happen to have text differed from the rest.
-        fit = replace(fit, final=Linear(fit.final.slopes), folds=[Linear(each.slopes) for each in fit.folds])
-        gain = fit.held_out(blocks, folds, len(rows))
-        if not evidence.beats_zero(Y, gain, self._months[rows]):
-            return prices
-        held_out = prices.held_out.copy()
-        held_out[rows] += np.nan_to_num(gain)
         # The text's path runs on other rows; it is scaled to carry on where the prices' path stopped.
-        scale = prices.path[-1][1] / fit.path[0][1] if fit.path else 1.0
-        path = (*prices.path, *((block, scale * loss) for block, loss in fit.path[1:]))
-        return _Trial(prices.linear + fit.final, held_out, path)
+        scale = prices.path[-1][1] / text.path[0][1] if text.path else 1.0
+        path = (*prices.path, *((block, scale * loss) for block, loss in text.path[1:]))
+        return Trial(prices.linear + text.linear, prices.held_out + np.nan_to_num(text.held_out), path)

@@ -56,8 +56,8 @@ class Forecaster:
                 forecast = model.linear.predict(blocks, rows)
                 if name in BLOCK_MODELS:
                     forecast += sum(part[rows] for part in outcomes.given.values())
-                lower, upper = forecast + outcomes.error_scale[rows] * model.interval[:, None]
-                frame = by_horizon(design, rows, forecast=forecast, lower=lower, upper=upper)
+                reach = outcomes.error_scale[rows] * model.half_width
+                frame = by_horizon(design, rows, forecast=forecast, lower=forecast - reach, upper=forecast + reach)
                 frames.append(frame.assign(target=target, model=name))
         table, origin = pd.concat(frames, ignore_index=True), design.known.origin
         months = pd.period_range(origin, periods=HORIZONS + 1).astype(str)
@@ -70,7 +70,7 @@ class Forecaster:
         for target, models in self.models.items():
             for name, model in models.items():
                 arrays[f"model/{target}/{name}/intercept"] = model.linear.intercept
-                arrays[f"model/{target}/{name}/interval"] = model.interval
+                arrays[f"model/{target}/{name}/half_width"] = model.half_width
                 arrays |= {f"model/{target}/{name}/slopes/{block}": x for block, x in model.linear.slopes.items()}
         return arrays
 
@@ -85,7 +85,9 @@ class Forecaster:
             node[leaf] = values
         topics = (Topics(name, Lsi(**(lsi | {"damped": bool(lsi["damped"])}))) for name, lsi in tree["lsi"].items())
         models = {
-            target: {name: Model(Linear(x.get("slopes", {}), x["intercept"]), x["interval"]) for name, x in of.items()}
+            target: {
+                name: Model(Linear(x.get("slopes", {}), x["intercept"]), x["half_width"]) for name, x in of.items()
+            }
             for target, of in tree["model"].items()
         }
         return cls(Vocabulary(tuple(tree["sectors"].tolist()), tuple(topics)), models)
