@@ -31,6 +31,9 @@ def simulate(
     iterations: Annotated[
         int, typer.Option(min=1, max=MOST, metavar="N", help="Steps of the plotted methods, and of stage two.")
     ] = 500,
+    rivals: Annotated[
+        bool, typer.Option(help="Also run the Lasso, Hydra, iRRR and L1 fits, which take most of the time.")
+    ] = True,
     ranks: Annotated[
         int | None,
         typer.Option(
@@ -47,4 +50,4 @@ def simulate(
     from pipeline.workspace import Workspace
 
     folder = out.expanduser() if out else Workspace.locate(workspace).root / "simulations"
-    run(Request(tuple(experiments or ()), size, repetitions, seed, iterations, folder), ranks)
+    run(Request(tuple(experiments or ()), size, repetitions, seed, iterations, rivals, folder), ranks)

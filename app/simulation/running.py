@@ -22,6 +22,7 @@ class Request:
     repetitions: int | None
     seed: int
     iterations: int
+    rivals: bool
     folder: Path
 
 
@@ -66,11 +67,12 @@ def _run_job(job: Job, request: Request, world: Any) -> None:
     speaks = Communicator(world).rank == 0
     progress = console.TerminalProgress() if speaks else SILENT
     with progress.step(f"Simulating: {job.title}", 2 * job.repetitions) as advance:
-        outcome = job.experiment.run(Study(job.setting, job.repetitions, world, advance), request.iterations)
+        study = Study(job.setting, job.repetitions, world, request.rivals, advance)
+        outcome = job.experiment.run(study, request.iterations)
     if speaks:
         report.show(job, outcome)
         sys.stdout.flush()
-        for path in report.save(job, outcome, request.folder):
+        for path in report.save(job, outcome, request.folder, rivals=request.rivals):
             console.warn(f"Wrote {path}")
 
 

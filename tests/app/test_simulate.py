@@ -55,6 +55,13 @@ def test_two_ranks_give_the_errors_of_one_and_plot_their_bytes(tenkcast, tmp_pat
     assert "bytes sent" in next(tmp_path.glob("*ranks2.svg")).read_text()
 
 
+def test_rivals_can_be_left_out(tenkcast, tmp_path):
+    result = tenkcast("simulate", "1", "logit", *TINY, "--no-rivals", "--ranks", 1, "--out", tmp_path)
+    assert result.stdout.count("TSRGA, unrefined") == 2
+    assert not re.search("Hydra|Lasso|L1", result.stdout)
+    assert len(list(tmp_path.glob("*-no-rivals*"))) == 4
+
+
 def test_sizes_and_groups():
     jobs = plan(["GLM,logit", "4"], "2", None, 7)
     assert [(job.experiment.name, job.setting.n) for job in jobs] == [("logit", 1200), ("poisson", 1200), ("4", 400)]

@@ -79,11 +79,11 @@ def sparse_curves(study: Study, iterations: int) -> Outcome:
         model = BlockLassoCV(alphas=30)
         return [*fit_and_score(model, sample, sample.fresh(TEST_ROWS)), float(model.alpha_)]
 
-    reference = study.centralised(lasso)
-    alphas = iter(reference[:, -1])
+    reference = study.rival(LASSO, lasso)
+    hydras, alphas = (_HYDRAS, iter(reference[LASSO][:, -1])) if reference else ({}, iter(()))
 
     def measure(sample: Sample) -> list[Array]:
-        recorder, alpha = _Recorder(sample, sample.fresh(TEST_ROWS), checkpoints), float(next(alphas))
+        recorder, alpha = _Recorder(sample, sample.fresh(TEST_ROWS), checkpoints), float(next(alphas, 0))
         # The paper's L bounds the coefficients of the columns as drawn; `radius` bounds those of columns of length 1.
         size, radius = comm.sum([np.abs(sample.coef).sum(), np.abs(sample.coef) @ sample.X.std(axis=0)])
         radius *= len(sample.Y) ** 0.5
@@ -95,15 +95,17 @@ def sparse_curves(study: Study, iterations: int) -> Outcome:
             RGA(radius=radius, max_steps=iterations, comm=mpi),
         ]
         tables = [_trace(model, sample, recorder, comm) for model in greedy]
-        for estimator, fraction in _HYDRAS.values():
+        for estimator, fraction in hydras.values():
             model = estimator(alpha, fraction=fraction, tol=0, max_iter=iterations, callback=recorder.watch, comm=mpi)
             recorder.restart()
             model.fit(features(sample), sample.Y)
             tables.append(recorder.finish(comm))
         return tables
 
-    methods = [REFINED, UNREFINED, f"RGA, L = {_PAPER_RADIUS}", "RGA, oracle L", *_HYDRAS]
-    return _outcome(study, methods, study.distributed(measure), {LASSO: reference[:, :3]})
+    methods = [REFINED, UNREFINED, f"RGA, L = {_PAPER_RADIUS}", "RGA, oracle L", *hydras]
+    return _outcome(
+        study, methods, study.distributed(measure), {name: scores[:, :3] for name, scores in reference.items()}
+    )
 
 
 def large_curves(study: Study, iterations: int) -> Outcome:

@@ -47,12 +47,14 @@ class Outcome:
 class Study:
     """Repetitions of a setting on the ranks of `mpi`, an mpi4py communicator or None.
 
-    `advance(1)` is called twice a repetition: after the distributed methods, and for the centralised ones.
+    Without `rivals`, the penalised methods, which take most of the time, are left out. `advance` is told of every
+    repetition twice: after the distributed methods, and after the centralised rival.
     """
 
     setting: Setting
     repetitions: int
     mpi: Any = None
+    rivals: bool = True
     advance: Callable[[int], None] = lambda units: None
 
     @property
@@ -77,10 +79,17 @@ class Study:
             with comm.guard():
                 if (repetition := start + comm.rank) < self.repetitions:
                     rows.append([repetition, *measure(self._draw(repetition, blocks, 1))])
-            if blocks is None or len(blocks) == self.setting.p:
+            if blocks is None:
                 self.advance(min(comm.size, self.repetitions - start))
         everyone = comm.concatenate(np.ravel(rows)).reshape(self.repetitions, -1)
         return everyone[np.argsort(everyone[:, 0]), 1:]
+
+    def rival(self, name: str, measure: Callable[[Sample], Sequence[float]], *, fits: bool = True) -> dict[str, Array]:
+        """A centralised rival's values by its name, or nothing if rivals are left out or this one does not fit."""
+        if self.rivals and fits:
+            return {name: self.centralised(measure)}
+        self.advance(self.repetitions)
+        return {}
 
     def _draw(self, repetition: int, blocks: range | None, threads: int) -> Sample:
         setting = replace(self.setting, seed=self.setting.seed * MAX_REPETITIONS + repetition)

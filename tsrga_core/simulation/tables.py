@@ -35,10 +35,7 @@ def low_rank_table(study: Study) -> Outcome:
         return [fit_and_score(model, sample, test) for model in models.values()]
 
     values = dict(zip(models, study.distributed(measure).swapaxes(0, 1), strict=True))
-    if setting.p * setting.q <= IRRR_MAX_COLUMNS:
-        values["iRRR"] = study.centralised(_irrr)
-    else:
-        study.advance(study.repetitions)
+    values |= study.rival("iRRR", _irrr, fits=setting.p * setting.q <= IRRR_MAX_COLUMNS)
     values[ORACLE] = study.centralised(oracle, range(setting.a))
     return Outcome(setting, study.comm.size, ("error", "test RMSE", "seconds"), values)
 
@@ -60,9 +57,8 @@ def glm_table(study: Study) -> Outcome:
 
     distributed = study.distributed(lambda sample: [score(model, sample) for model in models.values()])
     values = dict(zip(models, distributed.swapaxes(0, 1), strict=True))
-    values["L1, cross-validated"] = study.centralised(
-        lambda sample: score(_l1_logit() if logit else PoissonLassoCV(), sample)
-    )
+    penalised = _l1_logit if logit else PoissonLassoCV
+    values |= study.rival("L1, cross-validated", lambda sample: score(penalised(), sample))
     measures = ("error", "false positives", "false negatives", "test accuracy" if logit else "test RMSE", "seconds")
     return Outcome(study.setting, study.comm.size, measures, values)
 
