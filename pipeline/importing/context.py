@@ -1,5 +1,6 @@
 """What the user tells the readers about their files, and what the readers have to say back."""
 
+import os
 from dataclasses import dataclass
 from datetime import date
 
@@ -25,7 +26,7 @@ class Remarks:
         self._subjects: dict[str, dict[str, None]] = {}
 
     def add(self, remark: str, subject: str) -> None:
-        self._subjects.setdefault(remark, {})[subject] = None
+        self._subjects.setdefault(remark, {})[os.path.basename(subject)] = None
 
     def sentences(self) -> tuple[str, ...]:
         return tuple(f"{remark}: {name_some(list(subjects))}." for remark, subjects in self._subjects.items())

@@ -18,7 +18,7 @@ ACCESSION = r"(\d{10}-\d\d-\d{6})"
 ORIGINAL_FORM = r"(?i)\s*(?:form )?10-?K(?:405|T|SB|SB40)?\s*"
 NOT_ORIGINAL = "Left out, as amendments or other forms never replace a 10-K"
 COVER_CHARACTERS = 6_000
-COVER_FORM = re.compile(r"^form (10-?[KQ]\S*|8-K|20-F)", re.IGNORECASE | re.MULTILINE)
+COVER_FORM = re.compile(r"^form (10-?[KQ][\w/]*|8-K|20-F)(?: \(.*)?$", re.IGNORECASE | re.MULTILINE)
 COVER_PERIOD = re.compile(r"for the (?:fiscal )?year ended:?\s+(\w+\.?\s+\d\d?\s?,?\s+\d{4})", re.IGNORECASE)
 NAMED_DATE = re.compile(r"(?<!\d)((?:19|20)\d\d)[-_.]?(\d\d)[-_.]?(\d\d)(?!\d)")
 SHORTEST_DELAY = 7  # days from a period's end to its report
@@ -35,7 +35,7 @@ def read_document(file: InputFile, hints: Hints, remarks: Remarks) -> dict[str, 
     if not text:
         raise NoDataError(f"{file.name} is empty. Download it again.")
     cover = text[:COVER_CHARACTERS]
-    form = _header(content, "CONFORMED SUBMISSION TYPE") or _tagged(report, "DocumentType") or _first(COVER_FORM, cover)
+    form = _header(content, "CONFORMED SUBMISSION TYPE") or _tagged(report, "DocumentType") or _cover_form(cover)
     if form and not re.fullmatch(ORIGINAL_FORM, form):
         remarks.add(NOT_ORIGINAL, file.name)
         return None
@@ -43,8 +43,8 @@ def read_document(file: InputFile, hints: Hints, remarks: Remarks) -> dict[str, 
     if is_page and re.search("<html", report[:5000], re.IGNORECASE) and "</html" not in report[-5000:].lower():
         remarks.add("No closing tag, so the download may have been cut short", file.name)
     sections = extract_sections(content)
-    if not form and not is_page and {heading.item for heading in find_headings(text)} <= {"7"}:
-        sections["item_7"] = content  # a discussion that was cut out already
+    if not is_page and _is_cut_out(text, sections["item_7"]):
+        sections["item_7"] = content
     if not sections["item_7"]:
         if not form:
             raise TenkcastError(f"{file.name} has no Item 7. Import the 10-K's main document, or its Item 7 as text.")
@@ -52,6 +52,19 @@ def read_document(file: InputFile, hints: Hints, remarks: Remarks) -> dict[str, 
     facts = _filer(file, content, hints) | _dates(file, content, text, hints, remarks)
     accession = _header(content, "ACCESSION NUMBER") or _first(ACCESSION, file.name)
     return facts | sections | {"accession": accession, "source": "html" if is_page else "text"}
+
+
+def _cover_form(cover: str) -> str | None:
+    """In running text, a line may happen to be "Form 10-Q"; on a cover it comes before any item."""
+    headings = find_headings(cover)
+    return _first(COVER_FORM, cover[: headings[0].start] if headings else cover)
+
+
+def _is_cut_out(text: str, discussion: str) -> bool:
+    """Whether a plain text is Item 7 itself, rather than a report that has one."""
+    items = {heading.item for heading in find_headings(text)}
+    ends_at_next_item = bool(items & {"7A", "8"}) and discussion and text.find(discussion) < COVER_CHARACTERS
+    return not ends_at_next_item and len(items & {"1", "2", "3", "5", "9", "10"}) < 2
 
 
 def _filer(file: InputFile, content: str, hints: Hints) -> dict[str, Any]:

@@ -9,13 +9,13 @@ FILLER = frozenset(
     """
     adj adjusted all annual bars book chart close clean com copy csv d daily data day download eod equity export file
     filing filings final for form from full fy hist historical historicaldata historicalprices historicalquotes history
-    in index input item k latest long market md mda mdna nasdaq new nyse of ohlc ohlcv old out output part price prices
-    quote quotes raw report sample sec share shares sheet stock stocks stooq table temp test text the tmp to us usd wide
-    xnas xnys yahoo yf yfinance
+    in index input item k latest long market md mda mdna my nasdaq new nyse of ohlc ohlcv old out output part price
+    prices quote quotes raw report sample sec share shares sheet stock stocks stooq table temp test text the tmp to us
+    usd wide xnas xnys yahoo yf yfinance
     """.split()  # noqa: SIM905
 )
 INDEX_NAME = re.compile(r"s&p[ _-]?500(?: index)?(?: historical data| \(\d+\))?", re.IGNORECASE)
-WORD = re.compile(r"\^?[A-Za-z][A-Za-z0-9&]*(?:[-._][ABab](?![A-Za-z0-9]))?")
+WORD = re.compile(r"(?<![A-Za-z0-9])\^?[A-Za-z][A-Za-z0-9&]*(?:[-._][ABab](?![A-Za-z0-9]))?")
 FORM = re.compile(r"(?<![0-9])10[-_ ]?k(?:405)?(?![a-z])|md&a|item[-_ ]?7", re.IGNORECASE)
 
 
@@ -24,7 +24,7 @@ def ticker_in(name: str) -> str | None:
     if INDEX_NAME.fullmatch(name):
         return normalise("SP500")
     words = WORD.findall(FORM.sub(" ", name))
-    if words and words[0].isupper() and len(words[0]) <= 4 and words[0] == name:
+    if words and words[0].isupper() and len(words[0]) <= 3 and words[0] == name:
         return normalise(name)  # ALL and D are tickers, however common as words
     shaped = [word for word in words if _is_short_ticker(word)]
     telling = [word for word in shaped if word.lower() not in FILLER]

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import pandas as pd
 
+from pipeline.errors import TenkcastError
 from pipeline.importing.cells import is_text, read_ciks, read_names, read_tickers, read_whole_numbers, unguarded
 from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks
 from pipeline.importing.dates import FIRST_YEAR, LAST_YEAR, has_open_order, read_dates, telling_order
@@ -27,11 +28,13 @@ VOCABULARY = {
     "accession": ("accession", "accessionnumber", "accessionno", "adsh", "filename"),
     "form": ("form", "formtype", "filingtype"),
     "source": ("source",),
+    "crawled": ("filinghtmlindex",),
     "section": ("section", "item"),
     "item_7": ("item7", "section7", "item7text", "mdna", "mda", "mdatext", "mdnatext", "text", "content"),
     "item_1a": ("item1a", "section1a", "riskfactors"),
     "item_7a": ("item7a", "section7a"),
 }
+MOST_CIKS_OF_A_FIRM = 3
 WHEN = ("filing_date", "filing_year", "fiscal_year", "period")
 
 
@@ -85,7 +88,11 @@ def _filings(table: Table, cells: pd.DataFrame, hints: Hints, remarks: Remarks) 
             "source": read_names(cells["source"]) if table.find(["source"]) is not None else _source(table),
         }
     )
+    if hints.ticker and filings.loc[filings["ticker"] == hints.ticker, "cik"].nunique() > MOST_CIKS_OF_A_FIRM:
+        raise TenkcastError(f"{table.name} has many companies' filings. Leave out --ticker.")
     if hints.filing_date:
+        if filings["filing_date"].isna().sum() > 1:
+            raise TenkcastError(f"{table.name} has several undated filings. Give it a filing_date column instead.")
         filings["filing_date"] = filings["filing_date"].fillna(pd.Timestamp(hints.filing_date))
     if table.find(VOCABULARY["fiscal_year"]) == table.find(["year"]) is not None and _source(table) == "table":
         # Beside a date, a bare "year" may be the date's own. Alone, the fiscal year is the reading that cannot leak.
@@ -118,4 +125,4 @@ def _texts(column: pd.Series) -> pd.Series:
 def _source(table: Table) -> str:
     if table.find(["section7"]) is not None:
         return "edgar-corpus"
-    return "table" if table.find(["filinghtmlindex"]) is None else "edgar-crawler"
+    return "table" if table.find(VOCABULARY["crawled"]) is None else "edgar-crawler"

@@ -19,7 +19,7 @@ from pipeline.store import Changes, Store
 VOCABULARIES: dict[str, Vocabulary] = {
     "companies": listing.COMPANY_VOCABULARY,
     "membership": listing.MEMBERSHIP_VOCABULARY,
-    "prices": layouts.VOCABULARY,
+    "prices": layouts.HEADER_VOCABULARY,
     "filings": filings.VOCABULARY,
 }
 READERS: dict[str, Callable[..., pd.DataFrame]] = {
@@ -122,8 +122,8 @@ def _read(file: InputFile, kind: str, hints: Hints, remarks: Remarks) -> Iterato
             unread.append((table.name, error))
     if not any_read:
         raise unread[0][1] if unread else NoDataError(f"{file.name} is empty. Export or download it again.")
-    for name, error in unread:
-        if isinstance(error, NoHeaderError):
+    for name, reason in unread:
+        if isinstance(reason, NoHeaderError):
             remarks.add(f"Skipped as not {kind}", name)
 
 

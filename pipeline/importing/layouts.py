@@ -1,12 +1,12 @@
 """Where a table of prices keeps its dates, tickers, closes and volumes."""
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
 from pipeline.errors import TenkcastError
-from pipeline.importing.context import NoHeaderError
+from pipeline.importing.context import NoHeaderError, quoted
 from pipeline.importing.dates import parse_date
 from pipeline.importing.tables import Table, simplify
 from pipeline.tickers import is_ticker, normalise
@@ -34,8 +34,12 @@ VOCABULARY = {
         "adjvolume adjustedvolume volume vol totalvolume tradingvolume sharevolume sharestraded pxvolume cshtrd "
         "5volume 6volume volumen"
     ),
-    "other": _names("open high low dividends stocksplits change capitalgains adjopen adjhigh adjlow"),
+    "other": _names(
+        "open high low dividends stocksplits change capitalgains adjopen adjhigh adjlow bid ask mid vwap ret"
+    ),
 }
+# Not the names for tickers or other fields: a row of tickers has "Ticker" before it, and may have LOW or OPEN in it.
+HEADER_VOCABULARY = {field: VOCABULARY[field] for field in ("date", "adjusted", "close", "volume")}
 FIELDS = {name: field for field in ("adjusted", "close", "volume", "other") for name in VOCABULARY[field]}
 ROW_LABELS = ("", "price", "attributes", "field")
 UNITS = ("USD", "EUR", "GBP", "$")
@@ -64,8 +68,12 @@ def find_layout(table: Table, cells: pd.DataFrame) -> Layout:
     """Recognise one header row (long, or wide as in AAPL.Close or just AAPL), or a row of fields and one of tickers."""
     below = [["" if pd.isna(cell) else str(cell).strip() for cell in row] for row in cells.head(3).to_numpy(object)]
     date = _date_column(table, below)
+    if table.above and sum(map(bool, table.header)) == 1:  # pandas writes "Date" on a row of its own
+        names = table.above[-1] + [""] * len(table.header)
+        header = [cell or name for cell, name in zip(table.header, names, strict=False)]
+        table = replace(table, header=header, above=table.above[:-1])
     for row, header_rows in ((below[0], 1), *((above, 0) for above in table.above[-1:])):
-        if labels := _two_rows(table.header, row, date):
+        if labels := _two_rows(table, row, date):
             return Layout(date, None, _quotes(table, labels), header_rows)
     named = {column: cell for column, cell in enumerate(table.header) if column != date and cell}
     ticker = table.find(TICKER_NAMES)
@@ -102,17 +110,21 @@ def _date_column(table: Table, below: list[list[str]]) -> int:
     raise NoHeaderError(f"{table.lacks('date')} Name it date.")
 
 
-def _two_rows(header: list[str], row: list[str], date: int) -> dict[int, tuple[str | None, str]]:
+def _two_rows(table: Table, row: list[str], date: int) -> dict[int, tuple[str | None, str]]:
     """Pair the header's fields with a row of tickers, if `row` is one. A merged cell spans the blanks after it."""
+    header = table.header
     row = row + [""] * (len(header) - len(row))
     label = simplify(row[date])
     written = [cell for column, cell in enumerate(row) if column != date and cell]
     fields = [simplify(cell) for column, cell in enumerate(header) if column != date and simplify(cell) in FIELDS]
-    if not written or not fields or not all(is_ticker(normalise(cell)) for cell in written):
+    repeated = len(set(fields)) < len(fields)
+    odd = [cell for cell in written if not is_ticker(normalise(cell))]
+    if odd and repeated and label in TICKER_NAMES:
+        raise TenkcastError(f"{table.name} has {quoted(odd[0])} in its row of tickers, which is not one. Correct it.")
+    if odd or not written or not fields:
         return {}
     if label not in TICKER_NAMES:
         capitals = all(_is_plain_ticker(cell) and cell not in UNITS for cell in written)
-        repeated = len(set(fields)) < len(fields)
         if label not in ("", "date") or not capitals or not (repeated or all(cell.isupper() for cell in written)):
             return {}
     elif len(written) == 1 and len(set(fields)) > 1:  # a title, such as "Ticker,AAPL"
@@ -154,6 +166,8 @@ def _column_of_tickers(table: Table, cells: pd.DataFrame) -> int | None:
             written = [str(cell).strip() for cell in cells[column].dropna().unique()]
             if sum(map(_is_plain_ticker, written)) > len(written) / 2:
                 return column
+            if name in ("name", "company", "security") and len(written) > 1:
+                raise TenkcastError(f"{table.name} has several companies but no tickers. Add a ticker column.")
     return None
 
 

@@ -21,7 +21,7 @@ from pipeline.tickers import normalise
 
 LONGEST_DAILY_GAP = 4  # days: a weekend and a holiday
 TITLE_TICKER = re.compile(r"(?i:\b(?:ticker|symbol)\b)\W+(\^?[A-Z]{1,5}(?:[.-][A-Z])?)(?![\w.])")
-SUMMARY_ROW = r"(?i)\s*(?:sum|average|mean|min|max|count|highest|lowest)\b.*"
+SUMMARY_ROW = r"(?i)\s*(?:total|sum|average|mean|min|max|count|highest|lowest)\b.*"
 
 
 def read_prices(file: InputFile, table: Table, hints: Hints, remarks: Remarks) -> pd.DataFrame:
@@ -30,6 +30,8 @@ def read_prices(file: InputFile, table: Table, hints: Hints, remarks: Remarks) -
     layout = find_layout(table, cells)
     cells = cells.iloc[layout.header_rows :]
     quotes = _filled_quotes(cells, layout)
+    for ticker in sorted({quote.ticker or "" for quote in layout.quotes} - {quote.ticker or "" for quote in quotes}):
+        remarks.add("Columns without a price were left out", ticker or table.name)
     cells = _priced_rows(table, cells, layout, quotes, remarks)
     dates = read_dates(table, cells[layout.date], hints.date_order)
     if dates.isna().any():
@@ -69,10 +71,12 @@ def _filled_quotes(cells: pd.DataFrame, layout: Layout) -> list[Quote]:
 def _priced_rows(
     table: Table, cells: pd.DataFrame, layout: Layout, quotes: list[Quote], remarks: Remarks
 ) -> pd.DataFrame:
-    """Leave out null rows, units, dividend notices and footnotes: all that have no digit where a price belongs."""
+    """Leave out null rows, units, dividend notices and footnotes: all with no number where a price belongs."""
     priced = np.zeros(len(cells), dtype=bool)
     for quote in quotes:
         column = cells[quote.price]
+        if is_text(column) and len(quotes) == 1:
+            column = column.mask(column.str.contains("(?i)dividend|split"))
         priced |= (column.str.contains("[0-9\uff10-\uff19]") if is_text(column) else column.notna()).to_numpy()
     when = cells[layout.date]
     dated = np.ones(len(cells), dtype=bool)
@@ -85,7 +89,12 @@ def _priced_rows(
         remarks.add("Days without a price were left out", f"{table.name} ({skipped:,})")
     kept = cells if priced.all() else cells[priced]
     short = kept.iloc[:, -1].isna()
-    if table.delimiter and table.header[-1] and 0 < short.sum() <= len(kept) / 10 and len(quotes) == 1:
+    if (
+        table.delimiter
+        and table.header[-1]
+        and 0 < short.sum() <= max(len(kept) / 10, 1) < len(kept)
+        and len(quotes) == 1
+    ):
         raise table.fault(short.idxmax(), "the line has fewer cells than the header. Complete it or remove it.")
     return kept
 

@@ -3,6 +3,7 @@
 import logging
 import re
 import warnings
+from bisect import bisect
 from dataclasses import dataclass
 
 import lxml.etree
@@ -48,11 +49,19 @@ TITLES = {
 }
 ORDER = {item: position for position, item in enumerate(TITLES)}
 CROSS_REFERENCE = re.compile(r"[\"\u201d]|\b(?:of|in|to) this\b|\b(?:for (?:a|more|further|additional)|above|below)\b")
-DISCUSSION_TITLE = re.compile(r"^management.{0,2}s discussion and analysis[^.\n]{0,70}$", re.IGNORECASE | re.MULTILINE)
+DISCUSSION_TITLE = re.compile(
+    r"^management.{0,2}s discussion and analysis[^.\d\n]{0,70}$", re.IGNORECASE | re.MULTILINE
+)
+AFTER_DISCUSSION = re.compile(
+    r"^(?:report of independent|management.{0,2}s (?:annual )?report on internal control|notes to (?:the )?consolidated"
+    r"|signatures$|exhibit index$)[^.\n]{0,80}$",
+    re.IGNORECASE | re.MULTILINE,
+)
+SHORTEST_DISCUSSION = 5_000
 
 
 @dataclass(frozen=True)
-class _Heading:
+class Heading:
     item: str
     start: int
 
@@ -66,10 +75,11 @@ def extract_sections(html: str) -> dict[str, str]:
     text = to_text(report)
     sections = split_sections(text)
     discussion = sections["item_7"]
-    # Some reports put the discussion in a later part, or have only an index of items; edgartools knows those layouts.
-    if (not discussion or is_pointer(discussion)) and MARKUP.search(report) and DISCUSSION_TITLE.search(text):
-        found = _ask_edgartools(report)
-        if len(found) > max(10 * len(discussion), 5_000):
+    # Some reports put the discussion in a later part, or have only an index of items.
+    if (not discussion or is_pointer(discussion)) and DISCUSSION_TITLE.search(text):
+        found = _ask_edgartools(report) if MARKUP.search(report) else ""
+        found = found if len(found) >= SHORTEST_DISCUSSION else _under_title(text)
+        if len(found) >= SHORTEST_DISCUSSION:
             sections["item_7"] = found
     return sections
 
@@ -118,21 +128,21 @@ def split_sections(text: str) -> dict[str, str]:
     return {column: _longest_span(text, headings, item) for item, column in SECTION_COLUMNS.items()}
 
 
-def find_headings(text: str) -> list[_Heading]:
+def find_headings(text: str) -> list[Heading]:
     headings = []
     for match in HEADING.finditer(text):
         item, title = match[1] + (match[2] or "").upper(), match[3]
         titled = item in TITLES and re.match(TITLES[item], title, re.IGNORECASE)
         if titled and match[0].lstrip()[0].isupper() and not CROSS_REFERENCE.search(title[:120]):
-            headings.append(_Heading(item, match.start()))
+            headings.append(Heading(item, match.start()))
     return headings
 
 
-def _longest_span(text: str, headings: list[_Heading], item: str) -> str:
+def _longest_span(text: str, headings: list[Heading], item: str) -> str:
     best = (0, 0)
     start: int | None = None
     earlier: set[str] = set()
-    for heading in [*headings, _Heading("15", len(text))]:
+    for heading in [*headings, Heading("15", len(text))]:
         if heading.item == item:
             start, earlier = heading.start if start is None or len(earlier) > 1 else start, set()
         elif ORDER[heading.item] < ORDER[item]:
@@ -142,6 +152,15 @@ def _longest_span(text: str, headings: list[_Heading], item: str) -> str:
                 best = (start, heading.start)
             start, earlier = None, set()
     return text[best[0] : best[1]].strip()
+
+
+def _under_title(text: str) -> str:
+    """Return the longest passage from the discussion's bare title to the next item or the audited statements."""
+    ends = [heading.start for heading in find_headings(text)] + [end.start() for end in AFTER_DISCUSSION.finditer(text)]
+    ends = [*sorted(ends), len(text)]
+    spans = [(title.start(), ends[bisect(ends, title.start())]) for title in DISCUSSION_TITLE.finditer(text)]
+    start, stop = max(spans, key=lambda span: span[1] - span[0])
+    return text[start:stop].strip()
 
 
 def _storable(text: str) -> str:

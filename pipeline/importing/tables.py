@@ -28,7 +28,8 @@ DELIMITERS = ",;\t|"
 HEADER_ROWS = 100
 CHUNK_CHARACTERS = 2_000_000
 PARQUET_TEXT_ROWS = 128
-NOT_A_ROW = re.compile(r"```|#\s|(?:grand )?totals?:?$", re.IGNORECASE)
+COMMENT = re.compile(r"```|#\s")
+TOTAL = re.compile(r"(?:[Gg]rand )?(?:[Tt]otal|TOTAL(?=[:S]))[sS]?:?")
 
 
 @dataclass(frozen=True)
@@ -82,7 +83,7 @@ def read_tables(file: InputFile, vocabulary: Vocabulary, encoding: str | None, t
     elif file.suffix in (".parquet", ".pq"):
         raise TenkcastError(f"{file.name} is not Parquet, or is damaged. Export or download it again.")
     elif records.is_json(file):
-        yield from _json(file, encoding)
+        yield from _json(file, vocabulary if texts else None, encoding)
     else:
         yield from _delimited(file, vocabulary, encoding)
 
@@ -178,9 +179,7 @@ def _parquet(file: InputFile, vocabulary: Vocabulary, texts: bool) -> Iterator[T
         limits.check_shape(file.name, metadata.num_rows, len(names))
         unpacked = sum(metadata.row_group(group).total_byte_size for group in range(metadata.num_row_groups))
         limits.check_bytes(file.name, unpacked, file.limit)
-        if texts:
-            known = {name for aliases in vocabulary.values() for name in aliases}
-            names = [name for name in names if simplify(name) in known] or names
+        names = _known(names, vocabulary) if texts else names
         yield Table(file.name, [re.sub(r"^__index_level_\d+__$", "", name) for name in names], chunks(source, names))
 
 
@@ -196,12 +195,19 @@ def _series(column: pa.Array) -> pd.Series:
     return pd.Series([as_text(cell) for cell in column.to_pylist()], dtype="str")
 
 
-def _json(file: InputFile, encoding: str | None) -> Iterator[Table]:
+def _json(file: InputFile, wanted: Vocabulary | None, encoding: str | None) -> Iterator[Table]:
     """Yield a table for each run of records with the same keys."""
     numbered = records.read_records(file, encoding)
-    for keys, run in itertools.groupby(numbered, key=lambda entry: sorted(entry[1])):
+    for present, run in itertools.groupby(numbered, key=lambda entry: sorted(entry[1])):
+        keys = _known(present, wanted) if wanted else present
         rows = ((number, [as_text(record[key]) for key in keys]) for number, record in run)
         yield Table(file.name, keys, _chunks(file.name, rows, len(keys)))
+
+
+def _known(names: list[str], vocabulary: Vocabulary) -> list[str]:
+    """Return the columns worth reading; all if none is known, for the error to list."""
+    known = {name for aliases in vocabulary.values() for name in aliases}
+    return [name for name in names if simplify(name) in known] or names
 
 
 def as_text(cell: object) -> str:
@@ -221,8 +227,7 @@ def as_text(cell: object) -> str:
 
 def _likeness(row: list[str], vocabulary: Vocabulary) -> tuple[int, int]:
     """How much a row looks like the header: its known names, then its words."""
-    names = {simplify(cell) for cell in row[:200]}
-    known = sum(not names.isdisjoint(aliases) for aliases in vocabulary.values())
+    known = sum(any(name in aliases for aliases in vocabulary.values()) for name in map(simplify, row[:200]))
     return known, sum(bool(re.match(r"\W{0,3}[^\W\d]", cell)) for cell in row[:200])
 
 
@@ -243,7 +248,7 @@ def _from_rows(
 def _body(name: str, rows: Iterable[Row], header: list[str], delimiter: str | None) -> Iterator[Row]:
     """Drop comments, totals and repeats of the header, and refuse a line whose cells have shifted."""
     for line, row in rows:
-        if row == header or NOT_A_ROW.match(row[0]):
+        if row == header or _is_remark(row):
             continue
         if delimiter and len(row) > len(header) and "".join(row[len(header) :]).strip():
             raise TenkcastError(
@@ -251,6 +256,12 @@ def _body(name: str, rows: Iterable[Row], header: list[str], delimiter: str | No
                 f"Put quotes around values that contain {delimiter!r}."
             )
         yield line, row
+
+
+def _is_remark(row: list[str]) -> bool:
+    if COMMENT.match(row[0]):
+        return not any(row[1:])
+    return bool(TOTAL.fullmatch(row[0])) and not re.search("[A-Za-z]", "".join(row[1:]))
 
 
 def _chunks(name: str, rows: Iterable[Row], width: int) -> Iterator[pd.DataFrame]:
@@ -266,7 +277,8 @@ def _chunks(name: str, rows: Iterable[Row], width: int) -> Iterator[pd.DataFrame
     for row in rows:
         batch.append(row)
         size += len("".join(row[1]))
-        if size >= CHUNK_CHARACTERS and len(batch) >= width / 10:
+        # Each chunk costs a few milliseconds a column, so rows that are long or wide get more room.
+        if size >= CHUNK_CHARACTERS * (1 if len(batch) >= 10_000 else 8):
             count += len(batch)
             limits.check_shape(name, count, width)
             yield frame(batch)

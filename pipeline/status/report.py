@@ -70,7 +70,7 @@ def status_report(store: Store) -> StatusReport:
     usable = matched[matched["status"] == "text"]
     # Each ticker's rows are together, so its last day is where the next one starts.
     last_days = pd.Series(days[np.searchsorted(firm, np.arange(len(tickers)), side="right") - 1], index=tickers)
-    flags = [*price_flags(prices, market_days), *_text_flags(usable, last_days[firms], market_days)]
+    flags = [*price_flags(prices), *_text_flags(usable, last_days[firms], market_days)]
     left_out = [
         *_filings_left_out(filings, matched, companies),
         *_prices_left_out(tickers, firm, days, market_days, companies),

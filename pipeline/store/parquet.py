@@ -25,6 +25,7 @@ def write(path: Path, table: pa.Table, rows_per_group: int | None = None) -> Non
             partial,
             compression="zstd",
             row_group_size=rows_per_group,
+            use_dictionary=["ticker", "date"],  # texts and prices seldom repeat
             write_page_checksum=True,
             write_statistics=False,
         )

@@ -6,7 +6,7 @@ LONGEST_POINTER = 4_000
 LEAST_OWN_WORDS = 120
 
 REFERENCE = re.compile(
-    r"incorporated\s+(?:\w+\s+){0,6}?by\s+(?:this\s+)?reference|incorporated\s+herein|reference\s+is\s+(?:hereby\s+)?made"
+    r"by\s+(?:this\s+)?reference|incorporated\s+herein|reference\s+is\s+(?:hereby\s+)?made"
     r"|\b(?:see|refer\s+to|set\s+forth|found|included|contained|appears?|appearing|presented|provided|located|begins?)\b"
     r".{0,250}?\b(?:pages?\s+[A-Z]{0,2}-?\d|exhibit\s+\(?(?:13|99)|annual\s+report|financial\s+(?:section|supplement|review)"
     r"|appendix|proxy\s+statement|items?\s+\d|management.{0,2}s\s+discussion|MD&A|under\s+the\s+(?:caption|heading))"
@@ -24,5 +24,5 @@ def is_pointer(text: str) -> bool:
     if len(text) > LONGEST_POINTER:
         return False
     sentences = SENTENCE_END.split(" ".join(text.split()))
-    own = [sentence for sentence in sentences if not REFERENCE.search(sentence)]
-    return len(own) < len(sentences) and sum(len(sentence.split()) for sentence in own) < LEAST_OWN_WORDS
+    own = sum(len(sentence.split()) for sentence in sentences if not REFERENCE.search(sentence))
+    return own < min(LEAST_OWN_WORDS, 0.8 * len(text.split()))

@@ -36,21 +36,19 @@ class History:
 class _Remarks:
     rescaled: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
-    overruled: list[str] = field(default_factory=list)
-    ignored: list[str] = field(default_factory=list)
+    conflicting: list[str] = field(default_factory=list)
 
     def notes(self) -> tuple[str, ...]:
         sentences = (
             ("Joined two price scales, rescaling the part that ends earlier: {}.", self.rescaled),
             ("Joined parts that share no day, so their scales could not be compared: {}.", self.unchecked),
-            ("Conflicting daily returns, where the later import was kept: {}.", self.overruled),
             (
-                "Conflicting daily returns, where the history that reaches later was kept "
+                "Conflicting daily returns, where the history that ends later, or else the new one, was kept "
                 "(--replace drops the stored one): {}.",
-                self.ignored,
+                self.conflicting,
             ),
         )
-        return tuple(sentence.format(name_some(names)) for sentence, names in sentences if names)
+        return tuple(sentence.format(name_some(list(dict.fromkeys(names)))) for sentence, names in sentences if names)
 
 
 def tidy(prices: pd.DataFrame) -> pd.DataFrame:
@@ -91,11 +89,11 @@ def merge_prices(
     counts = np.zeros(3, dtype=int)
     for ticker, arriving in pieces.items():
         before = kept.get(ticker)
-        after, *others = sorted(arriving, key=lambda history: history.dates[-1], reverse=True)
+        # Latest end first, so that a part meets whatever can bridge it before it meets one it shares no day with.
+        joining = arriving if before is None or replace else [*arriving, before]
+        after, *others = sorted(joining, key=lambda history: history.dates[-1], reverse=True)
         for other in others:
-            after = _splice(ticker, other, after, same_scale, remarks)
-        if before is not None and not replace:
-            after = _splice(ticker, before, after, same_scale, remarks)
+            after = _splice(ticker, after, other, same_scale, remarks)
         counts += _count_changes(before, after)
         kept[ticker] = after
     added, updated, removed = map(int, counts)
@@ -133,16 +131,13 @@ def _count_changes(before: History | None, after: History) -> tuple[int, int, in
     return len(after.dates) - len(shared), int((~same).sum()), len(before.dates) - len(shared)
 
 
-def _splice(ticker: str, stored: History, arriving: History, same_scale: bool, remarks: _Remarks) -> History:
-    arriving_leads = arriving.dates[-1] >= stored.dates[-1]
-    leader, follower = (arriving, stored) if arriving_leads else (stored, arriving)
+def _splice(ticker: str, leader: History, follower: History, same_scale: bool, remarks: _Remarks) -> History:
     shared, led, followed = np.intersect1d(leader.dates, follower.dates, assume_unique=True, return_indices=True)
     extra = np.isin(follower.dates, shared, invert=True)
     prices, volumes = follower.prices, follower.volumes
     leading_volumes = leader.volumes.copy()
     if len(shared):
-        conflicts = _conflicts(ticker, shared, leader.prices[led], prices[followed], joining=bool(extra.any()))
-        (remarks.overruled if arriving_leads else remarks.ignored).extend(conflicts)
+        remarks.conflicting += _conflicts(ticker, leader.prices[led], follower, followed)
         nearest = np.searchsorted(shared, follower.dates).clip(max=len(shared) - 1)
         factors = (leader.prices[led] / prices[followed])[nearest]
         factors[np.abs(np.log(factors)) < SAME_SCALE] = 1.0
@@ -164,8 +159,12 @@ def _splice(ticker: str, stored: History, arriving: History, same_scale: bool, r
     return joined
 
 
-def _conflicts(ticker: str, dates: np.ndarray, leading: np.ndarray, following: np.ndarray, joining: bool) -> list[str]:
-    """Describe the shared days whose returns disagree, and refuse a join that they make unsafe."""
+def _conflicts(ticker: str, leading: np.ndarray, follower: History, shared: np.ndarray) -> list[str]:
+    """Describe the shared days whose returns disagree, and refuse a join that they make unsafe.
+
+    `leading` has the leader's prices on the shared days, and `shared` their positions in `follower`.
+    """
+    dates, following = follower.dates[shared], follower.prices[shared]
     kept, dropped = np.diff(np.log(leading)), np.diff(np.log(following))
     gaps = np.abs(kept - dropped)
     differing = np.flatnonzero(gaps > DIFFERENT_RETURN + 0.01 / np.minimum(leading, following)[1:])  # cents
@@ -174,8 +173,9 @@ def _conflicts(ticker: str, dates: np.ndarray, leading: np.ndarray, following: n
     worst = differing[np.argmax(gaps[differing])]
     example = f"{np.expm1(kept[worst]):+.1%} against {np.expm1(dropped[worst]):+.1%} on {dates[worst + 1]}"
     another_stock = len(gaps) >= 10 and len(differing) > len(gaps) / 2
-    new_jump = (np.abs(kept) - np.abs(dropped) > SMALLEST_SPLIT).any()
-    if joining and (another_stock or new_jump):
+    # A hole in the leader may hide a change of scale, which filling it would turn into one day's return.
+    new_jump = (np.where(np.diff(shared) > 1, gaps, np.abs(kept) - np.abs(dropped)) > SMALLEST_SPLIT).any()
+    if len(shared) < len(follower.dates) and (another_stock or new_jump):
         cause = "are they the same stock?" if another_stock else "is one not adjusted for a split?"
         raise TenkcastError(
             f"Two histories of {ticker} disagree on {len(differing):,} of {len(gaps):,} daily returns ({example}): "

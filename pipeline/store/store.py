@@ -1,6 +1,7 @@
 """Reading and writing the store."""
 
 from collections.abc import Iterable, Iterator
+from typing import TypeAlias
 
 import pandas as pd
 
@@ -12,7 +13,7 @@ from pipeline.store.listing import merge_companies, merge_membership
 from pipeline.store.schemas import COMPANIES, FILINGS, MEMBERSHIP, PRICES, SECTIONS, conform
 from pipeline.workspace import Workspace
 
-Frames = pd.DataFrame | Iterable[pd.DataFrame]
+Frames: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 
 
 class Store:
