@@ -32,11 +32,13 @@ def run_on_ranks(ranks: int, job: Callable[["Cluster"], None]) -> None:
     from threadpoolctl import threadpool_limits
 
     from pipeline.models.cluster import ONE_PROCESS, Cluster
+    from tsrga_core.communicator import Communicator
+    from tsrga_core.threads import core_share
 
     if comm is None:
         return job(ONE_PROCESS)
     cluster = Cluster(comm)
-    with threadpool_limits(_threads_a_rank(comm)):
+    with threadpool_limits(core_share(Communicator(comm))):
         try:
             if comm.rank == 0:
                 job(cluster)
@@ -88,15 +90,6 @@ def launch(ranks: int) -> int:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _threads_a_rank(comm: Any) -> int:
-    """Share the cores that this rank may use with the ranks on its machine that may use them too."""
-    mine = os.sched_getaffinity(0) if hasattr(os, "sched_getaffinity") else set(range(cores()))
-    neighbours = comm.Split_type(_load_mpi().COMM_TYPE_SHARED)
-    sharing = sum(bool(mine & theirs) for theirs in neighbours.allgather(mine))
-    neighbours.Free()
-    return max(1, len(mine) // sharing)
 
 
 def _load_mpi() -> Any:

@@ -50,15 +50,15 @@ def text_gain(forecasts: pd.DataFrame, firms: pd.DataFrame) -> pd.DataFrame:
     )
     squared = squared.reset_index().merge(firms[["origin", "ticker", "text_note"]], on=["origin", "ticker"])
     gains = [
-        (target, group, *_gain(of_target.groupby("origin")[pair].sum().to_numpy()))
+        (target, group, *gain(of_target.groupby("origin")[pair].sum().to_numpy()))
         for group, chosen in (("all", squared), ("with_text", squared[squared.text_note.isna()]))
         for target, of_target in chosen.groupby("target")
     ]
     return pd.DataFrame(gains, columns=list(TABLES["text_gain"]))
 
 
-def _gain(sums: np.ndarray) -> tuple[float, float, float, int]:
-    """From (origins, 2) sums of squared errors with and without text."""
+def gain(sums: np.ndarray) -> tuple[float, float, float, int]:
+    """Return the gain, its bounds and the origins, from (origins, 2) sums of squared errors with and without text."""
     origins = len(sums)
     resampled = sums[np.random.default_rng(0).integers(origins, size=(RESAMPLES, origins))].sum(axis=1)
     lower, upper = np.quantile(1 - np.sqrt(resampled[:, 0] / resampled[:, 1]), [0.025, 0.975])

@@ -1,4 +1,5 @@
 import os
+import shutil
 import sys
 from pathlib import Path
 from subprocess import CompletedProcess
@@ -58,3 +59,9 @@ def trained(tmp_path_factory):
     backtest(workspace, settings, [2019, 2020, 2021])
     catalogue.publish(workspace, train(workspace, settings))
     return workspace
+
+
+@pytest.fixture
+def copied(trained, tmp_path):
+    """A copy of `trained` that a test may write to."""
+    return type(trained)(shutil.copytree(trained.root, tmp_path / "workspace"))

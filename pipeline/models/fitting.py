@@ -53,18 +53,22 @@ class TargetFitter:
         return bool(self._folds) and len(self._folds[0][0]) > 2
 
     def model(self, name: str) -> Model:
-        errors = self._errors(name) / self._outcomes.error_scale[self._rows[self._held]]
+        rows = self._rows[self._held]
+        errors = (self._outcomes.actual[rows] - self._held_out(name)) / self._outcomes.error_scale[rows]
         return Model(self._trial(name).linear, evidence.half_width(errors, self._months[self._held]))
 
     def path(self) -> Sequence[tuple[str | None, float]]:
         return self._trial("tsrga").path
 
     def validation(self) -> Validation:
-        values = self._design.known.panel.series[self._target]
+        """Compare on tamed outcomes, so that one wrong price cannot decide whether a run has skill."""
+        values, rows = series.tamed(self._design.known.panel.series[self._target]), self._rows[self._held]
         totals, counts = np.nansum(values, axis=1).cumsum(), np.isfinite(values).sum(axis=1).cumsum()
         mean = np.nan_to_num(series.ratio(totals, counts))[self._months[self._held], None]
-        errors = self._errors("tsrga"), self._errors("har"), self._outcomes.actual[self._rows[self._held]] - mean
-        rmse, har_rmse, mean_rmse = (float(np.sqrt(np.mean(each**2))) for each in errors)
+        rmse, har_rmse, mean_rmse = (
+            float(np.sqrt(np.mean((self._outcomes.tamed[rows] - forecasts) ** 2)))
+            for forecasts in (self._held_out("tsrga"), self._held_out("har"), mean)
+        )
         return Validation(rmse=rmse, har_rmse=har_rmse, mean_rmse=mean_rmse)
 
     def try_text(self, name: str, text: Sequence[TextBlock]) -> Trial | None:
@@ -94,10 +98,10 @@ class TargetFitter:
     def _prices(self) -> list[Block]:
         return [block.take(self._rows) for block in self._design.prices]
 
-    def _errors(self, name: str) -> np.ndarray:
+    def _held_out(self, name: str) -> np.ndarray:
         rows = self._rows[self._held]
         given = sum(part[rows] for part in self._outcomes.given.values()) if name in BLOCK_MODELS else 0
-        return self._outcomes.actual[rows] - given - self._trial(name).held_out[self._held]
+        return given + self._trial(name).held_out[self._held]
 
     def _trial(self, name: str) -> Trial:
         if name not in self._trials:

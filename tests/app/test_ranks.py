@@ -1,0 +1,98 @@
+"""`train` on real MPI ranks."""
+
+import shutil
+import subprocess
+import sys
+import sysconfig
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline.design.blocks import Block
+from pipeline.models.cluster import share_out
+from pipeline.runs import catalogue
+
+MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+needs_mpi = pytest.mark.skipif(MPIEXEC is None, reason="no MPI is installed")
+
+# Runs the command, with rank 1 made to misbehave when it loads its blocks, or every rank made to list them.
+SPY = """
+import os, signal, sys
+from mpi4py import MPI
+from app.main import main
+from pipeline.models import cluster
+
+fault, load, rank = sys.argv.pop(1), cluster.standardised, MPI.COMM_WORLD.rank
+
+def spy(blocks):
+    os.write(1, "".join(f"loaded {rank} {block.name}\\n" for block in blocks if block.is_text).encode())
+    if rank == 1 and fault == "raise":
+        raise MemoryError("no room")
+    if rank == 1 and fault == "die":
+        os.kill(os.getpid(), signal.SIGKILL)
+    return load(blocks)
+
+cluster.standardised = spy
+main()
+"""
+
+
+def train(workspace, *launcher, flags=()):
+    command = [*launcher, "train", "--topics", "12", "--models", "tsrga", *flags, "--workspace", workspace.root]
+    return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+
+
+def assert_one_new_run_like_one_process(trained, copied):
+    assert len(catalogue.list_runs(copied)) == len(catalogue.list_runs(trained)) + 1
+    serial, shared = (catalogue.current(workspace) for workspace in (trained, copied))
+    assert serial.manifest.id != shared.manifest.id
+    for name, rows in (("forecasts", {"model": "tsrga"}), ("blocks", {}), ("path", {})):
+        pd.testing.assert_frame_equal(shared.table(name, **rows), serial.table(name, **rows), rtol=0, atol=1e-7)
+
+
+@needs_mpi
+def test_two_ranks_forecast_as_one_process_does(trained, copied):
+    result = train(copied, sys.executable, "-m", "app", flags=["--ranks", "2"])
+    assert result.returncode == 0, result.stderr
+    assert_one_new_run_like_one_process(trained, copied)
+
+
+@needs_mpi
+def test_under_a_clusters_launcher_there_is_one_writer_and_each_rank_loads_its_own_text(trained, copied):
+    result = train(copied, MPIEXEC, "-n", "2", sys.executable, "-c", SPY, "none")
+    assert result.returncode == 0, result.stderr
+    assert result.stdout.count("RMSE on held-out") == 1
+    loaded = {line for line in result.stdout.splitlines() if line.startswith("loaded")}
+    assert loaded == {"loaded 0 item_7_topics_1_10", "loaded 1 item_7_topics_11_12"}
+    assert_one_new_run_like_one_process(trained, copied)
+
+
+@needs_mpi
+@pytest.mark.parametrize(("fault", "message"), [("raise", "rank 1 failed: MemoryError: no room"), ("die", "signal 9")])
+def test_a_failing_rank_ends_the_job_and_stores_nothing(trained, copied, fault, message):
+    result = train(copied, MPIEXEC, "-n", "2", sys.executable, "-c", SPY, fault)
+    assert result.returncode != 0
+    assert message in result.stdout + result.stderr
+    assert len(catalogue.list_runs(copied)) == len(catalogue.list_runs(trained))
+
+
+@needs_mpi
+def test_a_users_mistake_is_reported_once(copied):
+    result = train(copied, sys.executable, "-m", "app", flags=["--ranks", "2", "--as-of", "2030-01"])
+    assert (result.returncode, result.stderr.count("Error:")) == (1, 1)
+
+
+def test_a_launcher_of_another_mpi_is_named(tenkcast, copied, monkeypatch):
+    class Alone:
+        COMM_WORLD = type("World", (), {"size": 1})
+
+    monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
+    monkeypatch.setattr("app.mpi._load_mpi", lambda: Alone)
+    assert "started 4 ranks but mpi4py sees 1" in tenkcast("train", "--workspace", copied.root).stderr
+
+
+@pytest.mark.parametrize(("ranks", "expected"), [(1, ["abc"]), (2, ["ab", "c"]), (5, ["a", "b", "", "c", ""])])
+def test_blocks_are_shared_in_order_by_width(ranks, expected):
+    blocks = [Block(name, name, ("x",) * width, np.empty(0)) for name, width in zip("abc", (10, 15, 25), strict=True)]
+    assert ["".join(block.name for block in share) for share in share_out(blocks, ranks)] == expected
