@@ -38,6 +38,7 @@ DECORATION = "us\\$|usd|[$\\s'\u2019\"=]"
 MAGNITUDES = {"k": "e3", "m": "e6", "mn": "e6", "mio": "e6", "b": "e9", "bn": "e9", "mrd": "e9"}
 # What can only be written with a decimal point (D) and a comma between thousands (T), and the reverse.
 TELLTALE = r"D[0-9]{1,2}(?:[^0-9DT]|$)|D[0-9]{4}|(?:^|[^0-9])0?D|[0-9]{4}D|T[0-9]{3}[DT]|D[0-9]+[ekmb]"
+TELLING_ROWS = 2_000
 GROUPED = r"[+-]?[0-9]{1,3}(?:T[0-9]{3})+(?:D[0-9]*)?(?:e[0-9]+)?"
 
 
@@ -65,6 +66,8 @@ def read_names(column: pd.Series) -> pd.Series:
         visible = re.sub(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f]", "", name)
         return " ".join(unicodedata.normalize("NFC", visible).split())
 
+    if column.isna().all():
+        return column.astype("str")
     return unguarded(column).map(clean, na_action="ignore").mask(is_gap(column)).astype("str")
 
 
@@ -88,14 +91,15 @@ def decimal_mark(table: Table, columns: Sequence[pd.Series], given: str | None) 
         return given
     shown: dict[str, tuple[object, str]] = {}
     for column in filter(is_text, columns):
-        has_comma = column.str.contains(",", regex=False).any()
-        # Without a comma anywhere, the first rows settle it as well as all of them.
-        sample = _bare(column if has_comma or "." not in shown else column.head(1000))
+        sample = column.head(TELLING_ROWS)
+        if len(column) > TELLING_ROWS:  # further down, only a comma can contradict a decimal point
+            sample = pd.concat([sample, column[column.str.contains(",", regex=False)]])
+        sample = _bare(sample)
         sample = sample[sample.str.contains(r"^[+-]?[0-9.,]*[0-9]")]
         for mark in ".,":
             telling = sample[sample.str.contains(_with_marks(TELLTALE, mark))]
             if len(telling):
-                shown.setdefault(mark, (telling.index[0], column[telling.index[0]]))
+                shown.setdefault(mark, (telling.index[0], telling.iloc[0]))
     if len(shown) == 2:
         (point_line, point), (line, comma) = shown["."], shown[","]
         raise table.fault(
@@ -119,18 +123,27 @@ def read_numbers(table: Table, column: pd.Series, what: str, mark: str | None, w
 
 
 def read_whole_numbers(table: Table, column: pd.Series, what: str, lowest: int, highest: int) -> pd.Series:
-    numbers = read_numbers(table, column, what, decimal_mark(table, [column], None), whole=True)
+    if column.isna().all():
+        return pd.Series(pd.NA, index=column.index, dtype="Int64")
+    digits_only = is_text(column) and column.str.fullmatch("[0-9]*").all()
+    numbers = read_numbers(table, column, what, "." if digits_only else decimal_mark(table, [column], None), whole=True)
     rounded = numbers.round()
     wrong = numbers.notna() & ~(rounded.between(lowest, highest) & ((numbers - rounded).abs() < 1e-6))
     if wrong.any():
-        line = wrong.idxmax()
-        raise table.fault(line, f"{quoted(column[line])} is not a {what}. Correct it or leave the cell empty.")
+        line, cell = _first(column, wrong)
+        raise table.fault(line, f"{quoted(cell)} is not a {what}. Correct it or leave the cell empty.")
     return rounded.astype("Int64")
 
 
 def read_ciks(table: Table, column: pd.Series) -> pd.Series:
     digits = column.str.replace(r"(?i)^\s*cik[\s:]*", "", regex=True) if is_text(column) else column
     return read_whole_numbers(table, digits, "CIK", 0, 9_999_999_999).replace(0, pd.NA)
+
+
+def _first(column: pd.Series, marked: pd.Series) -> tuple[object, object]:
+    """Return the first marked line and cell. By position, since a wide table's stacked columns repeat their lines."""
+    position = int(marked.to_numpy(dtype=bool).argmax())
+    return column.index[position], column.iloc[position]
 
 
 def _bare(column: pd.Series) -> pd.Series:
@@ -152,20 +165,18 @@ def _as_plain(table: Table, column: pd.Series, what: str, mark: str | None, whol
     if mark is None:
         commas = text.str.contains(",", regex=False)
         if commas.any() and not whole and table.delimiter not in (",", None):
-            line = commas.idxmax()
+            line, cell = _first(column, commas)
             raise table.fault(
                 line,
-                f"the comma in {quoted(column[line])} may mark decimals or thousands. Add --decimal , or --decimal .",
+                f"the comma in {quoted(cell)} may mark decimals or thousands. Add --decimal , or --decimal .",
             )
-        mark = "," if whole and not commas.any() else "."
+        mark = "," if whole and not commas.any() and text.str.fullmatch(_with_marks(GROUPED, ",")).any() else "."
     grouped = text.str.fullmatch(_with_marks(GROUPED, mark))
     thousands = "," if mark == "." else "."
     wrong = text.str.contains(thousands, regex=False) & ~grouped
     text = text.str.replace(thousands, "", regex=False).str.replace(",", ".", regex=False)
     wrong |= text.notna() & ~text.str.fullmatch(PLAIN)
     if wrong.any():
-        line = wrong.idxmax()
-        raise table.fault(
-            line, f"the {what} {quoted(column[line])} is not a number. Correct it or leave the cell empty."
-        )
+        line, cell = _first(column, wrong)
+        raise table.fault(line, f"the {what} {quoted(cell)} is not a number. Correct it or leave the cell empty.")
     return text

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from datetime import date, timedelta
+from functools import lru_cache
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,8 @@ NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e\+?\d{1,2})?")
 
 def read_dates(table: Table, column: pd.Series, order: str | None) -> pd.Series:
     """Return days, NaT for a gap. A cell that is no date, and an order that stays open, are errors."""
+    if column.isna().all():
+        return pd.Series(pd.NaT, index=column.index, dtype=DATE)
     if pd.api.types.is_datetime64_any_dtype(column):
         days = column.dt.tz_localize(None).dt.floor("D")
         wrong = (days < pd.Timestamp(FIRST_YEAR, 1, 1)) | (days > pd.Timestamp(LAST_YEAR, 12, 31))
@@ -38,7 +41,8 @@ def read_dates(table: Table, column: pd.Series, order: str | None) -> pd.Series:
     def line_of(cell: int) -> object:
         return column.index[np.argmax(codes == cell)]
 
-    readings = {name: [parse_date(cell, name) for cell in cells] for name in ((order,) if order else ORDERS)}
+    orders = (order,) if order else ("ymd",) if written.str.match(r"\d{4}").all() else ORDERS
+    readings = {name: [parse_date(cell, name) for cell in cells] for name in orders}
     failures = {
         name: [cell for cell, day in enumerate(days) if day is None and cells[cell]] for name, days in readings.items()
     }
@@ -62,7 +66,7 @@ def read_dates(table: Table, column: pd.Series, order: str | None) -> pd.Series:
             f"{quoted(cells[cell])} may be {days[cell]} or {others[0][cell]}, and no other date tells. "
             "Add --date-order mdy or --date-order dmy.",
         )
-    return pd.Series(np.array([*days, None], dtype="datetime64[D]").astype(DATE)[codes], index=column.index)
+    return pd.Series(pd.to_datetime([*days, None]).astype(DATE)[codes], index=column.index)
 
 
 def telling_order(columns: list[pd.Series]) -> str | None:
@@ -82,6 +86,7 @@ def _both_readings(columns: list[pd.Series]) -> list[tuple[date | None, date | N
     return [(parse_date(cell, "mdy"), parse_date(cell, "dmy")) for cell in cells]
 
 
+@lru_cache(maxsize=1 << 16)  # the files of a folder have the same days
 def parse_date(text: str, order: str = "mdy") -> date | None:
     """Return the day that `text` names; `order` matters only where the text leaves it open."""
     plain = WEEKDAY.sub("", TIME.sub("", unicodedata.normalize("NFKC", text[:80]).lower().strip(" \t'\"=")))

@@ -11,8 +11,9 @@ from pipeline.importing import decoding, filings, layouts, listing, records
 from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks
 from pipeline.importing.documents import read_document
 from pipeline.importing.files import PARQUET, TABLE_SUFFIXES, InputFile, located
+from pipeline.importing.formats import read_tables
 from pipeline.importing.prices import read_prices
-from pipeline.importing.tables import Vocabulary, read_tables
+from pipeline.importing.tables import Vocabulary
 from pipeline.progress import SILENT, Progress
 from pipeline.store import Changes, Store
 

@@ -76,13 +76,14 @@ def _priced_rows(
     for quote in quotes:
         column = cells[quote.price]
         if is_text(column) and len(quotes) == 1:
-            column = column.mask(column.str.contains("(?i)dividend|split"))
+            column = column.mask(column.str.contains("[Dd]ividend|[Ss]plit"))
         priced |= (column.str.contains("[0-9\uff10-\uff19]") if is_text(column) else column.notna()).to_numpy()
     when = cells[layout.date]
     dated = np.ones(len(cells), dtype=bool)
     if is_text(when):
-        priced &= ~when.str.fullmatch(SUMMARY_ROW).to_numpy()
-        dated = when.str.fullmatch(r"\D{0,12}\d.{3,40}").to_numpy()
+        codes, labels = pd.factorize(when.fillna(""))
+        priced &= ~labels.str.fullmatch(SUMMARY_ROW)[codes]
+        dated = labels.str.fullmatch(r"\D{0,12}\d.{3,40}")[codes]
     if not priced.any():
         raise NoDataError(f"{table.name} has no prices below its header. Export it again.")
     if skipped := int((dated & ~priced).sum()):

@@ -125,7 +125,7 @@ def test_a_table_with_a_row_for_each_section(load, store):
 
 
 def test_a_late_row_settles_the_date_order_of_earlier_chunks(load, store, monkeypatch):
-    monkeypatch.setattr(tables, "CHUNK_CHARACTERS", 1)
+    monkeypatch.setattr(tables, "CHUNK_CHARACTERS", 0)
     load("filings", "t.csv", "cik,filing_date,item_7\n1,02/03/2020,a\n2,04/04/2020,b\n3,25/02/2020,c\n4,01/03/2020,d\n")
     assert facts(store) == ["1,,2020-03-02,", "2,,2020-04-04,", "3,,2020-02-25,", "4,,2020-03-01,"]
 

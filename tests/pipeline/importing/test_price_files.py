@@ -7,6 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.errors import TenkcastError
+from pipeline.importing import delimited
 from pipeline.importing.cells import decimal_mark, read_numbers
 from pipeline.importing.context import Hints
 from pipeline.importing.importer import import_files
@@ -97,6 +98,17 @@ def test_columns_named_only_by_tickers_are_closes(load, store, header):
     notes = load("prices", "closes.csv", f"{header}\n2024-01-12,1.5,2.5,4000\n")
     assert "taken as adjusted closes" in notes and "No volume" in notes
     assert [row[::2] for row in rows(store)] == [["LOW", 2.5], ["NA", 1.5], ["^GSPC", 4000]]
+
+
+@pytest.mark.parametrize("oddity", ["", "\n", "Total,1,2\n", "date,close,volume\n", ",,\n"])
+def test_a_long_file_reads_alike_past_an_odd_line_and_errors_name_the_true_line(load, store, monkeypatch, oddity):
+    monkeypatch.setattr(delimited, "BLOCK_CHARACTERS", 500)
+    lines = [f'{day:%Y-%m-%d},"{n + 1000:,}.5",7\r\n' for n, day in enumerate(pd.bdate_range("2020", periods=250))]
+    content = "".join(["date,close,volume\n", *lines[:200], oddity, *lines[200:]])
+    with pytest.raises(TenkcastError, match=f"line {252 + bool(oddity)}: the price '1x'"):
+        load("prices", "A.csv", content + "2021-06-01,1x,7")
+    load("prices", "A.csv", content)
+    assert store.prices()["adj_close"].tolist() == [n + 1000.5 for n in range(250)]
 
 
 def test_a_close_without_an_adjusted_one_is_mentioned(load):
