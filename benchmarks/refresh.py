@@ -43,12 +43,13 @@ def faults(scratch: Path, firms: int) -> bool:
     clean, rough = scratch / "clean", scratch / "rough"
     with Services(world) as services:
         environment = services.environment(scratch)
-        seconds = finished(environment, "refresh", "--since", 2018, "--workspace", clean)
+        seconds = finished(environment, "refresh", "--since", 2012, "--workspace", clean)
         print(f"Clean: {len(services.requests):,} requests in {seconds:.0f} s\n")
 
         services.requests.clear()
+        environment = services.environment(scratch / "second")  # the libraries start with empty caches again
         services.flaky(0.15)
-        arguments = ("refresh", "--since", 2018, "--workspace", rough)
+        arguments = ("refresh", "--since", 2012, "--workspace", rough)
         kills = {
             "chart.*period1": firms // 2,
             "submissions": firms // 2,

@@ -5,24 +5,18 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pipeline.importing.decoding import read_text
-from pipeline.importing.files import InputFile
-from pipeline.importing.sections import extract_sections
 from pipeline.sources import corpus_search
 from pipeline.sources.companies import Firm
 from pipeline.sources.corpus_search import CorpusSearch, Sought
+from pipeline.sources.documents import fetch_documents
 from pipeline.sources.holdings import Batch, Holdings
 from pipeline.sources.job import Job
 from pipeline.sources.listings import list_reports
-from pipeline.sources.overlap import overlapped
 from pipeline.sources.reports import Report, only_report, originals
-from pipeline.sources.retry import FetchError, ServiceDown, describe
-from pipeline.sources.summary import SEC, FilingSummary
+from pipeline.sources.summary import FilingSummary
 
 if TYPE_CHECKING:
     from pipeline.sources.sec import Sec
-
-SOURCE = "sec"
 
 Listed = Mapping[int, Sequence[Report]]
 
@@ -50,7 +44,7 @@ def update_filings(job: Job, sec: "Sec | None", firms: Sequence[Firm]) -> Filing
             for report, ticker in reports.items()
             if report not in deferred and report.accession not in in_vain and not held.has(ticker, report)
         }
-        from_sec = _fetch_documents(job, sec, gaps) if gaps else 0
+        from_sec = fetch_documents(job, sec, gaps) if gaps else 0
     new = _statuses(job).sub(before, fill_value=0).clip(lower=0)
     return FilingSummary(from_corpus, from_sec, dated, int(new.get("pointer", 0)), int(new.get("empty", 0)))
 
@@ -83,43 +77,3 @@ def _sought(job: Job, firms: Sequence[Firm], listed: Listed, reports: Mapping[Re
         missing |= {cik for cik in unlisted if not held.has_year(cik, year)}
         sought[year] = Sought(dict.fromkeys(unlisted) | certain, frozenset(missing))
     return sought
-
-
-def _fetch_documents(job: Job, sec: "Sec", gaps: Mapping[Report, str]) -> int:
-    batch = Batch(job.store)
-    # The newest first: they are what a forecast needs if the rest never comes.
-    order = sorted(gaps, key=lambda report: (report.filed, report.accession), reverse=True)
-    in_vain: list[str] = []
-
-    def checkpoint() -> None:
-        batch.flush()
-        job.ledger.without_item_7 = sorted({*job.ledger.without_item_7, *in_vain})
-        job.save_ledger()
-
-    with job.progress.step(f"Fetching {len(order):,} reports from the SEC", len(order)) as advance:
-        try:
-            for position, (report, outcome) in enumerate(overlapped(sec.document, order)):
-                try:
-                    texts = _sections(outcome.result())
-                except FetchError as error:
-                    job.fail(SEC, gaps[report], f"the {report.form} of {report.filed} was not read: {error}")
-                except ServiceDown as error:
-                    job.fail(SEC, None, f"stopped with {len(order) - position:,} reports to go: {error}")
-                    break
-                else:
-                    batch.add(SOURCE, report.cik, report.fiscal_year, report, texts)
-                    if not texts["item_7"].strip():
-                        in_vain.append(report.accession)
-                if batch.due:
-                    checkpoint()
-                advance(1)
-        finally:
-            checkpoint()
-    return batch.stored
-
-
-def _sections(document: InputFile) -> dict[str, str]:
-    try:
-        return extract_sections(read_text(document, None))
-    except Exception as error:  # one odd document must not end the refresh
-        raise FetchError(describe(error)) from error

@@ -10,7 +10,7 @@ from pipeline.store import Store
 from pipeline.store.matching import match_filings
 
 BATCH_FILINGS = 100
-BATCH_SECONDS = 10  # the most work that a kill can undo
+BATCH_SECONDS = 10  # the most of the corpus that a kill can undo
 
 
 class Holdings:

@@ -10,10 +10,8 @@ from pydantic import AwareDatetime, BaseModel, ValidationError
 from pipeline import atomic
 from pipeline.sources.companies import Firm
 from pipeline.sources.job import Job
-from pipeline.sources.overlap import overlapped
+from pipeline.sources.overlap import fetch_each
 from pipeline.sources.reports import Report
-from pipeline.sources.retry import FetchError, ServiceDown
-from pipeline.sources.summary import SEC
 
 if TYPE_CHECKING:
     from pipeline.sources.sec import Sec
@@ -36,17 +34,14 @@ def list_reports(job: Job, sec: "Sec | None", firms: Sequence[Firm]) -> dict[int
     owners = {cik: firm.ticker for firm in reversed(firms) for cik in firm.ciks}
     since = date(job.settings.since, 1, 1)
     if sec and owners:
-        with job.progress.step(f"Listing the reports of {len(owners):,} filers at the SEC", len(owners)) as advance:
-            outcomes = overlapped(lambda cik: _update(job, sec, cik, since), sorted(owners))
-            for position, (cik, outcome) in enumerate(outcomes):
-                try:
-                    outcome.result()
-                except FetchError as error:
-                    job.fail(SEC, owners[cik], f"the filings of CIK {cik} were not listed: {error}")
-                except ServiceDown as error:
-                    job.fail(SEC, None, f"stopped with {len(owners) - position:,} filers to list: {error}")
-                    break
-                advance(1)
+        fetch_each(
+            job,
+            f"Listing the reports of {len(owners):,} filers at the SEC",
+            dict(sorted(owners.items())),
+            fetch=lambda cik: _news(job, sec, cik, since),
+            take=lambda cik, listing: _remember(job, cik, listing),
+            name=lambda cik: f"the list of CIK {cik}'s filings",
+        )
     return {
         cik: [report for report in listing.reports if report.filed >= since]
         for cik in sorted(owners)
@@ -54,15 +49,19 @@ def list_reports(job: Job, sec: "Sec | None", firms: Sequence[Firm]) -> dict[int
     }
 
 
-def _update(job: Job, sec: "Sec", cik: int, since: date) -> None:
-    """Older pages of submissions, of which a bank has dozens, are read once and remembered."""
+def _news(job: Job, sec: "Sec", cik: int, since: date) -> _Listing | None:
+    """Return the listing brought up to date, or None if it is. Older pages, dozens for a bank, are read once."""
     known = _remembered(job, cik, since)
     if known and known.checked >= max(job.ledger.unfinished_since or job.started, job.started - RESUMABLE):
-        return
+        return None
     news_from = known.checked.date() - LATE_POSTING if known else since
     reports = {report.accession: report for report in (*(known.reports if known else ()), *sec.reports(cik, news_from))}
-    listing = _Listing(since=known.since if known else since, checked=job.started, reports=list(reports.values()))
-    atomic.write_text(_file(job, cik), listing.model_dump_json())
+    return _Listing(since=known.since if known else since, checked=job.started, reports=list(reports.values()))
+
+
+def _remember(job: Job, cik: int, listing: _Listing | None) -> None:
+    if listing:
+        atomic.write_text(_file(job, cik), listing.model_dump_json())
 
 
 def _remembered(job: Job, cik: int, since: date) -> _Listing | None:

@@ -7,7 +7,8 @@ import pandas as pd
 from pipeline.errors import TenkcastError
 from pipeline.importing import listing
 from pipeline.importing.context import Hints, Remarks
-from pipeline.importing.tables import Vocabulary, read_tables
+from pipeline.importing.formats import read_tables
+from pipeline.importing.tables import Vocabulary
 from pipeline.progress import Progress
 from pipeline.settings import RefreshSettings
 from pipeline.sources import web

@@ -1,10 +1,14 @@
-"""A few downloads at a time, handed over in order."""
+"""Many downloads from the SEC: a few at a time, taken in order, each failing alone."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Future
 from threading import Thread
 from typing import TypeVar
+
+from pipeline.sources.job import Job
+from pipeline.sources.retry import FetchError, ServiceDown
+from pipeline.sources.summary import SEC
 
 AHEAD = 4
 
@@ -12,7 +16,28 @@ Item = TypeVar("Item")
 Reply = TypeVar("Reply")
 
 
-def overlapped(fetch: Callable[[Item], Reply], items: Iterable[Item]) -> Iterator[tuple[Item, Future[Reply]]]:
+def fetch_each(
+    job: Job,
+    description: str,
+    tickers: Mapping[Item, str],
+    fetch: Callable[[Item], Reply],
+    take: Callable[[Item, Reply], None],
+    name: Callable[[Item], str],
+) -> None:
+    """`fetch` each key of `tickers` in a thread and `take` its reply in this one. Failures go to the job."""
+    with job.progress.step(description, len(tickers)) as advance:
+        for position, (item, outcome) in enumerate(_overlapped(fetch, tickers)):
+            try:
+                take(item, outcome.result())
+            except FetchError as error:
+                job.fail(SEC, tickers[item], f"{name(item)} was not read: {error}")
+            except ServiceDown as error:
+                job.fail(SEC, None, f"stopped with {len(tickers) - position:,} downloads to go: {error}")
+                return
+            advance(1)
+
+
+def _overlapped(fetch: Callable[[Item], Reply], items: Iterable[Item]) -> Iterator[tuple[Item, Future[Reply]]]:
     """Yield each item with its outcome, with at most `AHEAD` under way or waiting in memory."""
     waiting: deque[tuple[Item, Future[Reply]]] = deque()
 

@@ -11,7 +11,7 @@ import pandas as pd
 
 from pipeline import atomic
 from pipeline.sources.job import Job
-from pipeline.sources.retry import FetchError, Retrier, ServiceDown
+from pipeline.sources.retry import FetchError, Missing, Retrier, ServiceDown
 from pipeline.sources.summary import YAHOO, PriceSummary
 from pipeline.store.changes import name_some
 from pipeline.tickers import MARKET
@@ -77,6 +77,8 @@ class _PriceUpdate:
                         market_day = min(market_day, self._days[MARKET][-1].item())
                 except FetchError as error:
                     self._job.fail(YAHOO, ticker, error)
+                    if isinstance(error, Missing) and ticker in self._job.ledger.named:
+                        self._job.ledger.named.remove(ticker)  # or every later refresh would fail on it
                 except ServiceDown as error:
                     self._job.fail(YAHOO, None, f"stopped with {len(tickers) - position:,} tickers to go: {error}")
                     return

@@ -18,7 +18,7 @@ from pipeline.settings import RefreshSettings
 from pipeline.sources.environment import IDENTITY_ADVICE
 from pipeline.sources.reports import ANNUAL_FORMS, Report
 from pipeline.sources.retry import FetchError, Missing, RateLimited, Retrier, ServiceDown, Transient, describe
-from pipeline.sources.web import Forbidden, as_file, download
+from pipeline.sources.web import Forbidden, as_file, certificates, download
 
 ACCESSION = re.compile(r"\d{10}-\d\d-\d{6}")
 # Outages and refusals can come as a small page with status 200.
@@ -43,6 +43,8 @@ class Sec:
         # As bytes, since a name need not be ASCII.
         self._http.httpx_params["headers"] = {"User-Agent": (settings.identity or "").encode()}
         self._http.httpx_params["timeout"] = httpx2.Timeout(settings.timeout_seconds)
+        if self._http.httpx_params["verify"] is True:  # unless edgartools' own variables say otherwise
+            self._http.httpx_params["verify"] = certificates()
         self._http.proxy = _proxy(settings.sec_url)
 
     @property

@@ -28,7 +28,7 @@ class Forbidden(FetchError):
 
 def client(timeout: float) -> httpx2.Client:
     """Return a client that follows the system's proxy settings."""
-    return httpx2.Client(timeout=timeout, verify=_certificates(), limits=httpx2.Limits(max_keepalive_connections=0))
+    return httpx2.Client(timeout=timeout, verify=certificates(), limits=httpx2.Limits(max_keepalive_connections=0))
 
 
 def as_file(url: str, body: bytes) -> InputFile:
@@ -90,7 +90,8 @@ def unreachable(urls: Mapping[str, Mapping[str, bytes]]) -> dict[str, str]:
 
 
 @cache
-def _certificates() -> ssl.SSLContext:
+def certificates() -> ssl.SSLContext:
+    """Return the trusted authorities, which are slow to load."""
     return httpx2.create_ssl_context()
 
 

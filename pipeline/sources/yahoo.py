@@ -72,7 +72,7 @@ class Yahoo:
                 bars = stock.history(start=start.isoformat(), auto_adjust=False, timeout=self._timeout)
         except Exception as error:  # a malformed reply surfaces as anything from KeyError to TypeError
             if self._session.chart_status in (400, 404):
-                raise Missing("Yahoo has no prices for this symbol; it may be delisted or renamed") from error
+                raise Missing("unknown symbol; it may be mistyped, renamed or delisted") from error
             if self._session.chart_status not in (401, 403):  # a stale cookie, which the next attempt renews
                 check_status(self._session.chart_status, self._session.retry_after)
             raise (RateLimited if isinstance(error, YFRateLimitError) else Transient)(describe(error)) from error

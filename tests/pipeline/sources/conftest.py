@@ -20,7 +20,7 @@ class Recorder(Progress):
 
 @pytest.fixture
 def world():
-    return World(firms=2, start="2021-01-04", first_report=2020)
+    return World(firms=2, start="2022-11-01", first_report=2020)
 
 
 @pytest.fixture

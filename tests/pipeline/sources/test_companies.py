@@ -58,9 +58,17 @@ def test_a_ticker_named_once_is_kept_up_but_a_typo_is_not(refresh, services, wor
     assert services.asked("chart/OUT")
 
 
-@pytest.mark.parametrize(
-    "reply", [Reply(404), Reply(body=b"<html><body>Sign in to the hotel's network</body></html>"), Reply(body=b"")]
-)
+def test_a_named_ticker_that_is_delisted_fails_once(refresh, world, store):
+    world.add("OUT", 555, member=False)
+    world.end = pd.Timestamp("2022-11-30")
+    refresh(["OUT"])
+    world.end = world.days[-1]
+    del world.prices["OUT"]
+    assert [failure.ticker for failure in refresh().failures] == ["OUT"]
+    assert refresh().complete and "OUT" in set(store.prices()["ticker"])
+
+
+@pytest.mark.parametrize("reply", [Reply(body=b"<html>Sign in to the hotel's network</html>"), Reply(body=b"")])
 def test_the_last_list_stands_in_for_an_unreadable_one(refresh, services, store, reply):
     refresh()
     companies = store.companies()

@@ -118,6 +118,12 @@ def test_a_broken_download_goes_on_from_where_it_broke(refresh, services, world,
     assert differences(workspace.root, tmp_path / "clean") == []
 
 
+def test_429s_500s_and_broken_connections_lose_nothing(refresh, services, store):
+    services.flaky(1, "^/hub")
+    assert refresh().filings.from_corpus == 3
+    assert len(services.injected) == 4 and item_7(store)["status"].tolist() == ["text"] * 3
+
+
 def test_an_interrupted_small_search_does_not_narrow_a_later_one(refresh, services, store, no_identity):
     services.fail("cdn/2020/test", Reply(500))
     assert not refresh(["QAAA"], attempts=1).complete

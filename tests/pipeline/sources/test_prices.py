@@ -1,3 +1,4 @@
+import uuid
 from datetime import UTC, date, datetime
 from functools import partial
 
@@ -10,6 +11,11 @@ from tests.loopback import CUT, DROP, Reply, World
 from tests.loopback.replies import chart
 
 HISTORY = "chart/QAAA.*period1"
+
+
+@pytest.fixture
+def world():
+    return World(firms=2, start="2021-01-04")
 
 
 @pytest.fixture
@@ -60,12 +66,10 @@ def test_firms_are_not_asked_for_again_until_the_market_has_a_new_day(refresh, s
     ],
 )
 def test_a_bad_reply_never_overwrites_good_prices(refresh, services, world, store, reply, reason):
-    world.end = pd.Timestamp("2022-11-30")
-    refresh(attempts=2)
+    store.replace_prices(world.prices["QAAA"][:"2022-11-30"].reset_index(names="date").assign(ticker="QAAA"))
     before = stored(store)
-    world.end = world.days[-1]
     services.fail(HISTORY, reply(world.prices["QAAA"]))
-    summary = refresh(attempts=2)
+    summary = refresh(["QAAA"], attempts=1)
     assert stored(store).equals(before)
     assert [reason in failure.reason for failure in summary.failures] == [True]
     assert not summary.prices_up_to_date
@@ -85,9 +89,9 @@ def test_a_shorter_history_is_taken_on_request(refresh, world, store):
 
 
 @pytest.mark.parametrize("fault", [Reply(429, b"Too Many Requests"), Reply(500, b"<html></html>"), DROP, CUT])
-def test_retries_reach_the_server_past_yfinances_memory_of_failures(refresh, services, world, store, fault, request):
+def test_retries_reach_the_server_past_yfinances_memory_of_failures(refresh, services, world, store, fault):
     # A symbol that yfinance has not met, so that it makes the look-up of the time zone whose replies it remembers.
-    ticker = "Z" + request.node.callspec.id[-1].upper() + str(len(request.node.name))
+    ticker = "Z" + uuid.uuid4().hex[:8].upper()
     world.add(ticker, 77)
     services.fail(f"chart/{ticker}", fault, times=3)
     assert refresh([ticker]).complete

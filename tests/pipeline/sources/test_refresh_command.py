@@ -25,7 +25,7 @@ def point_at(url, services, monkeypatch, tmp_path):
             monkeypatch.setenv(name, value)
 
 
-def test_the_summary_and_the_status_tell_of_a_failure(command, services):
+def test_the_summary_and_status_tell_of_a_failure_and_nothing_new_changes_no_byte(command, services, workspace):
     services.fail("chart/QAAB", Reply(500))
     result = command()
     assert result.returncode == 1 and "incomplete" in result.stderr
@@ -36,10 +36,6 @@ def test_the_summary_and_the_status_tell_of_a_failure(command, services):
     services.heal()
     result = command()
     assert result.returncode == 0 and "Failed" not in result.stdout
-
-
-def test_a_refresh_with_nothing_new_leaves_the_store_byte_for_byte(command, workspace):
-    command()
     before = files(workspace.store)
     assert command().returncode == 0
     assert files(workspace.store) == before
@@ -112,24 +108,25 @@ def test_every_source_goes_through_the_users_proxy_and_ctrl_c_keeps_what_came(se
     assert store.filings()["accession"].nunique() == 2
 
 
-@pytest.mark.parametrize("world", [World(firms=8, start="2016-01-04", first_report=2019)])
-def test_faults_and_kills_end_with_the_clean_store_and_train_runs_on_it(command, tenkcast, services, tmp_path):
+@pytest.mark.parametrize("world", [World(firms=6, start="2016-01-04", first_report=2020)])
+def test_faults_and_kills_end_with_the_clean_store_and_train_runs_on_it(command, tenkcast, services, world, tmp_path):
     clean, rough = tmp_path / "workspace", tmp_path / "rough"
-    assert command().returncode == 0
+    assert command("--since", 2016).returncode == 0
     environment = services.environment(tmp_path)
-    arguments = ("refresh", "--workspace", rough, "--since", 2020)
-    services.flaky(0.5, "^/(?!hub)")
+    arguments = ("refresh", "--workspace", rough, "--since", 2016)
+    services.flaky(0.5, "^/(?!hub)")  # the Hub's client pauses for seconds after a fault
 
-    services.requests.clear()
     trials.kill_at(services, "chart/QAAE", 0, environment, *arguments)
     assert Store(Workspace(rough)).prices().empty
     services.requests.clear()
-    trials.kill_at(services, "cdn/2020/test", 0, environment, *arguments)
+    # The newest reports come first, four at a time: when the sixth is asked for, two have been read.
+    newest = sorted(world.filings(), key=lambda filing: (filing.filed, filing.accession), reverse=True)
+    folders = [filing.accession.replace("-", "") for filing in newest]
+    trials.kill_at(services, folders[5], 0, environment, *arguments)
     assert not services.asked("chart/QAA[A-D]")
     services.requests.clear()
-    services.flaky(1, "^/hub")
     assert tenkcast(*arguments).returncode == 0
-    assert not services.asked("chart/Q|submissions|cdn/2020/(train|validate)")
+    assert not services.asked(f"chart/Q|submissions|^/hub|{folders[0]}|{folders[1]}")
 
     assert len(services.injected) == 4
     assert trials.differences(clean, rough) == []
@@ -137,4 +134,4 @@ def test_faults_and_kills_end_with_the_clean_store_and_train_runs_on_it(command,
     assert trained.returncode == 0, trained.stderr
     assert tenkcast("forecast", "--workspace", rough, "--out", tmp_path / "forecast.csv").returncode == 0
     forecasts = pd.read_csv(tmp_path / "forecast.csv").query("model == 'tsrga'")
-    assert len(forecasts) == 8 * 4 * 12 and forecasts["forecast"].notna().all()
+    assert len(forecasts) == 6 * 4 * 12 and forecasts["forecast"].notna().all()

@@ -86,13 +86,12 @@ def test_pointers_and_missing_items_are_recorded_and_not_fetched_again(refresh, 
     assert not services.asked("Archives")
 
 
-@pytest.mark.parametrize("document", ["", "wrong.htm"])
-def test_the_whole_submission_stands_in_for_a_missing_document(refresh, services, world, store, document):
-    filing = world.firms["QAAA"].filings[0]
-    filing.document = document
+def test_the_whole_submission_stands_in_for_a_missing_document(refresh, services, world, store):
+    unnamed, misnamed = world.firms["QAAA"].filings[:2]
+    unnamed.document, misnamed.document = "", "wrong.htm"
     services.fail("wrong.htm", Reply(404))
     assert refresh(["QAAA"]).complete
-    assert filing.sections()["7"] in text(store, filing.accession)
+    assert all(filing.sections()["7"] in text(store, filing.accession) for filing in (unnamed, misnamed))
 
 
 def test_an_imported_report_is_not_fetched(refresh, services, world, store):
@@ -101,11 +100,11 @@ def test_an_imported_report_is_not_fetched(refresh, services, world, store):
     assert refresh(["QAAA"]).filings.from_sec == len(services.asked("Archives")) == 1
 
 
-@pytest.mark.parametrize("fault", [Reply(500), DROP, CUT, sec_page(200, "Maintenance"), Reply(200, b"")])
-def test_a_passing_fault_is_retried(refresh, services, world, store, fault):
-    services.fail("submissions", fault, times=2)
-    services.fail("Archives", fault, times=3)
-    assert refresh(["QAAA"]).complete
+def test_passing_faults_are_retried(refresh, services, store):
+    for fault in [Reply(500), DROP, CUT, sec_page(200, "Maintenance"), Reply(200, b"")]:
+        services.fail("submissions", fault, times=1)
+        services.fail("Archives", fault, times=1)
+    assert refresh(["QAAA"], attempts=6).complete
     assert item_7(store)["status"].tolist() == ["text", "text"]
 
 
