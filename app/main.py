@@ -7,6 +7,7 @@ from typing import Annotated
 import typer
 
 from app.commands.backtest import backtest
+from app.commands.dashboard import dashboard
 from app.commands.demo import demo
 from app.commands.export import export
 from app.commands.forecast import forecast
@@ -31,6 +32,7 @@ cli.command()(status)
 cli.command()(train)
 cli.command()(forecast)
 cli.command()(backtest)
+cli.command()(dashboard)
 cli.command()(simulate)
 
 

@@ -54,9 +54,15 @@ class RefreshSettings(Section):
     sec_data_url: str = "https://data.sec.gov"
 
 
+class DashboardSettings(Section):
+    host: str = Field(default="127.0.0.1", min_length=1)
+    port: int | None = Field(default=None, ge=1, le=65535)  # None: the first free one from 8501
+
+
 class Settings(Section):
     train: TrainSettings = TrainSettings()
     refresh: RefreshSettings = RefreshSettings()
+    dashboard: DashboardSettings = DashboardSettings()
 
 
 def load_settings(workspace: Workspace) -> Settings:

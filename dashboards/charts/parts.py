@@ -1,0 +1,56 @@
+"""What all charts share. The colours follow Okabe and Ito's, shaded to stand out on both white and near-black."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import pandas as pd
+
+Spec = dict[str, Any]
+
+BLUE, ORANGE, GREY = "#2a8ad4", "#d9770b", "#8a919c"
+INK = "currentColor"  # the page's text colour, so it follows the theme without a rerun
+OTHERS = ("#009e73", "#cc79a7", "#d55e00", "#8f7ee6", "#b39b00", "#3fb8c9", "#a0704a", GREY)
+DASHES = ([6, 3], [2, 2], [9, 3, 2, 3], [4, 4])
+DIVERGING = {"range": [BLUE, "rgba(140, 140, 140, 0.08)", ORANGE], "interpolate": "rgb"}
+LEGEND = {"orient": "top", "title": None, "offset": 6, "padding": 0, "labelLimit": 220, "labelColor": INK}
+AXES = {"labelColor": INK, "labelOpacity": 0.8, "titleColor": INK, "titleOpacity": 0.8, "titleFontSize": 12}
+
+
+@dataclass(frozen=True)
+class Chart:
+    data: pd.DataFrame
+    spec: Spec
+    description: str  # for screen readers
+
+
+def layered(data: pd.DataFrame, description: str, height: int, layers: list[Spec], **shared: Spec) -> Chart:
+    """Return the layers over one table; `shared` are the channels that all of them have."""
+    config = {"axis": AXES | {"titlePadding": 8}, "legend": LEGEND}
+    return Chart(data, {"height": height, "layer": layers, "encoding": shared, "config": config}, description)
+
+
+def layer(mark: str, style: Spec | None = None, **channels: Any) -> Spec:
+    return {"mark": {"type": mark, **(style or {})}, "encoding": channels}
+
+
+def amount(field: str, title: str | None = None, **options: Any) -> Spec:
+    return {"field": field, "type": "quantitative", "title": title, **options}
+
+
+def category(field: str, title: str | None = None, **axis: Any) -> Spec:
+    """Return an axis of labels in the table's order."""
+    axis = {"labelLimit": 260, "labelAngle": 0, "ticks": False, "domain": False} | axis
+    return {"field": field, "type": "nominal", "title": title, "sort": None, "axis": axis}
+
+
+def keyed(name: str, colours: dict[str, str], **legend: Any) -> Spec:
+    """Return the colour of one of several series that share a legend."""
+    return {"datum": name, "scale": {"domain": list(colours), "range": list(colours.values())}, "legend": legend}
+
+
+def tip(field: str, title: str, form: str | None = None) -> Spec:
+    return amount(field, title, format=form) if form else {"field": field, "type": "nominal", "title": title}
+
+
+def rows_high(rows: int, each: int = 24) -> int:
+    return rows * each + 85

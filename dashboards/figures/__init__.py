@@ -1,0 +1,1 @@
+"""The numbers on the pages, in people's units. Nothing here knows Streamlit."""

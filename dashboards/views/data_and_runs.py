@@ -1,0 +1,179 @@
+"""Data and runs: which run is shown, how two differ, and what the data covers and lacks."""
+
+from dataclasses import asdict
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+import streamlit as st
+
+from dashboards import controls, elements, wording
+from dashboards.charts import diagnostics
+from dashboards.figures import comparison, units
+from dashboards.figures.outlook import Outlook, load_outlook
+from dashboards.figures.shelf import protocol
+from dashboards.visit import Visit, this_visit
+from pipeline.status import FLAG_LABELS, StatusReport, status_report
+from pipeline.store import Store
+from pipeline.workspace import Workspace
+
+COVERAGE = {
+    "year": "Year",
+    "firms_with_prices": "With prices",
+    "firms_with_text": "With a 10-K",
+    "members": "Index members",
+    "members_with_prices": "Members priced",
+}
+
+
+def show(visit: Visit) -> None:
+    workspace = visit.shelf.workspace
+    elements.title("Data and runs", f"Workspace {workspace.root}")
+    if visit.run is None:
+        elements.ask_for_training(visit)
+    if not workspace.exists:
+        return
+    elements.warn_of_age(visit)
+    _runs(visit)
+    if outlook := visit.outlook:
+        _compare(visit, outlook)
+    st.divider()
+    written = tuple((file.name, file.stat().st_mtime_ns) for file in sorted(workspace.store.glob("[!.]*.parquet")))
+    report = _status(workspace.root, written)
+    _coverage(report)
+    _warnings(report, outlook)
+    _left_out(report, outlook)
+
+
+@st.cache_resource(max_entries=1, show_spinner="Checking the stored data")
+def _status(root: Path, written: tuple[tuple[str, int], ...]) -> StatusReport:
+    """`written` is there to end the cache when the store changes."""
+    return status_report(Store(Workspace(root)))
+
+
+def _runs(visit: Visit) -> None:
+    shelf = visit.shelf
+    runs = sorted((*shelf.runs, *shelf.backtests), key=lambda run: run.manifest.created, reverse=True)
+    if not runs:
+        return
+    elements.section("Runs", "Choosing one here changes only your own view.")
+    if shelf.runs:
+        with st.container(width=560):
+            controls.choose_run(visit)
+    rows = [
+        {
+            "Run": run.manifest.id,
+            "Kind": wording.KINDS[run.manifest.kind] + (" (current)" if run == shelf.current else ""),
+            "Forecasts": wording.covers(run),
+            "Protocol": protocol(run),
+            "Firms": run.manifest.firms,
+            "With a 10-K": run.manifest.firms_with_text,
+            "Made": f"{wording.day(run.manifest.created)}, {run.manifest.created:%H:%M} UTC",
+        }
+        for run in runs
+    ]
+    elements.table(pd.DataFrame(rows), "runs", most=6)
+
+
+def _compare(visit: Visit, outlook: Outlook) -> None:
+    elements.section("Compare two runs")
+    others = {run.manifest.id: run for run in visit.shelf.runs if run != outlook.run}
+    if not others:
+        st.caption("There is only one training so far. After the next, this shows whose forecasts moved.")
+        return
+    with st.container(horizontal=True, vertical_alignment="bottom"):
+        chosen = st.selectbox(
+            "Compare the run shown with",
+            list(others),
+            format_func=lambda run_id: wording.run_label(others[run_id]),
+            key="other",
+            width=560,
+        )
+        controls.choose_target(visit)
+    other, target = load_outlook(others[chosen].path), visit.target
+    elements.warn_of_skill(outlook.run, target)
+    if target in outlook.targets and target in other.targets:
+        _revisions(target, comparison.revisions(outlook, other, target))
+    else:
+        st.info(f"The two runs do not both forecast {target}.")
+    facts = pd.DataFrame({"This run": comparison.facts(outlook.run), "Other run": comparison.facts(other.run)})
+    differing = facts[facts["This run"] != facts["Other run"]]
+    if differing.empty:
+        st.caption("The two runs have the same data and settings.")
+    else:
+        elements.table(differing.reset_index(names="What differs"), "differences", most=len(facts))
+
+
+def _revisions(target: str, revisions: comparison.Revisions) -> None:
+    if revisions.firms.empty:
+        st.info("The two runs have no firm in common.")
+        return
+    period = f"over {wording.span(revisions.months)}, which both forecast"
+    st.caption(
+        f"{units.axis_title(target)}: the mean {period if revisions.months else 'of each run, whose months differ'}. "
+        "Firms on the diagonal did not move."
+    )
+    left, right = st.columns([2, 3], gap="medium")
+    with left:
+        elements.draw(diagnostics.run_against_run(target, revisions.firms))
+    with right:
+        names = {"ticker": "Ticker", "name": "Company", "first": "This run", "second": "Other run", "change": "Change"}
+        columns = {name: elements.number(target, signed=name == "Change") for name in list(names.values())[2:]}
+        elements.table(revisions.firms.reset_index()[list(names)].rename(columns=names), f"revisions-{target}", columns)
+
+
+def _coverage(report: StatusReport) -> None:
+    if report.first_date is None or report.last_date is None:
+        return elements.section("Coverage", "The store has no prices.")
+    first, last = date.fromisoformat(report.first_date), date.fromisoformat(report.last_date)
+    elements.section(
+        "Coverage",
+        f"The store now holds {report.daily_prices:,} daily prices of {report.firms_with_prices:,} firms, from "
+        f"{wording.day(first)} to {wording.day(last)}, and {report.filings:,} filings, of which "
+        f"{report.usable_filings:,} are usable.",
+    )
+    years = pd.DataFrame(map(asdict, report.years))[list(COVERAGE)].dropna(axis=1, how="all").astype({"year": str})
+    left, right = st.columns(2, gap="medium")
+    with left:
+        counts = years.rename(columns={"firms_with_prices": "priced", "firms_with_text": "text"})
+        elements.draw(diagnostics.firms_by_year(counts))
+    with right:
+        elements.table(years[::-1].rename(columns=COVERAGE), "coverage", most=8)
+
+
+def _warnings(report: StatusReport, outlook: Outlook | None) -> None:
+    elements.section("Warnings", "Data that looks wrong. The models use it as it is.")
+    for number, text in enumerate((*(outlook.run.manifest.warnings if outlook else ()), *report.next_steps)):
+        elements.plain_warning(text, f"data-{number}")
+    if not report.flags:
+        st.success("Nothing in the stored data looks wrong.")
+        return
+    flags = pd.DataFrame(map(asdict, report.flags))
+    counts = flags.kind.value_counts(sort=False)
+    labels = {kind: f"{FLAG_LABELS[kind]} ({count})" for kind, count in counts.items()}
+    kinds = st.pills(
+        "Kinds", list(labels), selection_mode="multi", format_func=labels.__getitem__, label_visibility="collapsed"
+    )
+    flags = flags[flags.kind.isin(kinds or labels)]
+    dates = {name: pd.to_datetime(flags[name]).dt.date for name in ("start", "end")}
+    rows = flags.assign(kind=flags.kind.map(FLAG_LABELS), **dates).rename(columns=str.capitalize)
+    columns = {name: st.column_config.DateColumn(format="D MMM YYYY") for name in ("Start", "End")}
+    elements.table(rows, "warnings", columns, most=8)
+
+
+def _left_out(report: StatusReport, outlook: Outlook | None) -> None:
+    rows = [(f"Stored {entry.unit}", entry.count, entry.reason, ", ".join(entry.names)) for entry in report.left_out]
+    if outlook:
+        firms = outlook.firms
+        for what, notes in (("Forecast", firms.reason), ("Firm's text", firms.text_note[firms.reason.isna()])):
+            rows += [(what, len(same), why, ", ".join(same.index)) for why, same in notes.groupby(notes)]
+    elements.section(
+        "Left out", "Stored data that no forecast uses, and firms that this run has no forecast or text for."
+    )
+    if rows:
+        elements.table(pd.DataFrame(rows, columns=["What", "Count", "Why", "Who"]), "left-out", most=14)
+    else:
+        st.success("Nothing was left out.")
+
+
+show(this_visit())

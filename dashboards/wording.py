@@ -1,0 +1,87 @@
+"""The dashboard's names and sentences. None holds text from a user's files, so all may be shown as Markdown."""
+
+from collections.abc import Sequence
+from datetime import date
+
+import pandas as pd
+
+from dashboards.figures.shelf import protocol
+from pipeline.months import month_name
+from pipeline.runs.format import Run
+from pipeline.targets import TARGETS
+
+SIMULATED = "**Simulated data.** These firms, prices and filings are made up."
+NO_SKILL = "On past data the forecast did no better than the historical mean."
+MODELS = {
+    "tsrga": "TSRGA",
+    "tsrga_no_text": "TSRGA without text",
+    "var": "VAR",
+    "gvar": "Group-wise VAR",
+    "rr": "Reduced rank",
+    "irrr": "iRRR",
+    "lasso": "Lasso",
+    "har": "HAR",
+    "last_year": "Last year's mean",
+}
+MEANINGS = {
+    "volatility": "The standard deviation of daily returns within a month, scaled to a year.",
+    "volume": "Mean daily shares traded, against the same month a year earlier.",
+    "beta": "How far the stock moves with a 1% daily move of the S&P 500.",
+    "return": "The month's return, dividends included.",
+}
+KINDS = {"train": "Training", "update": "Update", "backtest": "Backtest"}
+NOTICEABLE_GAIN = 0.00005  # less would be written as 0.00%
+
+
+def day(when: date) -> str:
+    return f"{when.day} {when:%B %Y}"
+
+
+def age(when: date, today: date) -> str:
+    days = (today - when).days
+    if days < 2:
+        return "yesterday" if days == 1 else "today"
+    if days < 90:
+        return f"{days} days ago"
+    months = round(days / 30.44)
+    return f"{months} months ago" if months < 24 else f"{days / 365.25:.0f} years ago"
+
+
+def span(months: Sequence[str]) -> str:
+    return month_name(months[0]) + (f" to {month_name(months[-1])}" if len(months) > 1 else "")
+
+
+def years(backtest: Run) -> str:
+    tested = [int(origin[:4]) + 1 for origin in backtest.manifest.origins]
+    if len(tested) > 2 and tested[-1] - tested[0] == len(tested) - 1:
+        return f"{tested[0]} to {tested[-1]}"
+    return ", ".join(map(str, tested))
+
+
+def covers(run: Run) -> str:
+    return years(run) if run.manifest.kind == "backtest" else f"from {month_name(run.manifest.origin)}"
+
+
+def run_label(run: Run) -> str:
+    return f"{KINDS[run.manifest.kind]} {covers(run)}, {protocol(run)} · {run.manifest.id}"
+
+
+def text_gain(target: str, gains: pd.DataFrame) -> str:
+    """Say in one sentence what a backtest's `text_gain` table shows for a target."""
+    name = TARGETS[target].label.lower()
+    rows = gains[gains.target == target].set_index("firms")
+    if rows.empty:
+        return f"This backtest did not run TSRGA with and without text for {name}, so it cannot say what text adds."
+    if "with_text" not in rows.index:
+        return "No firm had a 10-K in this backtest, so it cannot say what text adds."
+    row = rows.loc["with_text"]
+    if not row[["gain", "lower", "upper"]].astype(float).abs().max() >= NOTICEABLE_GAIN:
+        return f"The 10-K text added nothing to the {name} forecasts: their errors were the same with and without it."
+    change = (
+        f"For firms with a 10-K, its text made {name} errors {abs(row.gain):.2%} "
+        f"{'smaller' if row.gain >= 0 else 'larger'}"
+    )
+    if pd.isna(row.lower):
+        return f"{change}, but too few years were tested to tell that from luck."
+    verdict = "a real gain" if row.lower > 0 else "a real loss" if row.upper < 0 else "which could be luck"
+    return f"{change}, {verdict} (95% interval for the gain: {row.lower:+z.2%} to {row.upper:+z.2%})."
