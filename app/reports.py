@@ -13,6 +13,7 @@ from pipeline.store.changes import name_some
 from pipeline.targets import TARGETS
 
 TEXT_MODELS = ("lasso", "irrr", "tsrga")
+GAIN_COLUMNS = {"all": "All firms", "with_text": "Firms with text", "forced": "Those, if text were always used"}
 OVERALL_TABLES = (
     ("skill", "Skill against har (share of its RMSE saved)", "{:+z.1%}"),
     ("rank_correlation", "Rank correlation with the outcomes, across firms", "{:z.2f}"),
@@ -46,7 +47,8 @@ def show_backtests(runs: Sequence[Run]) -> None:
     manifest = runs[0].manifest
     if manifest.simulated:
         say(SIMULATED)
-    years = ", ".join(str(int(origin[:4]) + 1) for origin in manifest.origins)
+    each = [int(origin[:4]) + 1 for origin in manifest.origins]
+    years = f"{each[0]} to {each[-1]}" if each[-1] - each[0] == len(each) - 1 > 1 else ", ".join(map(str, each))
     members = ", members of the index only" if manifest.settings["members_only"] else ""
     say(f"Backtest of {years}; {manifest.settings['protocol']} protocol{members} (run {runs[-1].manifest.id})\n")
     if len(runs) > 1:
@@ -80,9 +82,10 @@ def _show_text_gain(gains: pd.DataFrame) -> None:
         for row in gains.itertuples()
     ]
     table = gains.assign(cell=cells).pivot(index="target", columns="firms", values="cell")
-    table = table.reindex([name for name in TARGETS if name in table.index]).fillna("")
+    groups = [name for name in GAIN_COLUMNS if name in table]
+    table = table.reindex([name for name in TARGETS if name in table.index], columns=groups).fillna("")
     interval = "95% interval over origins" if gains.lower.notna().any() else "too few origins for an interval"
-    columns = [{"all": "All firms", "with_text": "Firms with text"}[name] for name in table.columns]
+    columns = [GAIN_COLUMNS[name] for name in groups]
     rows = table.rename(index=lambda name: TARGETS[name].label).itertuples()
     show_table(f"What the text adds: share of RMSE saved ({interval})", ["Target", *columns], rows)
 

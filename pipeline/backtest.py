@@ -10,7 +10,7 @@ from pipeline.design.protocols import build_design
 from pipeline.errors import TenkcastError
 from pipeline.known import Snapshot
 from pipeline.models.cluster import ONE_PROCESS, Cluster
-from pipeline.models.estimators import MODELS
+from pipeline.models.estimators import FORCED_TEXT, MODELS
 from pipeline.models.forecaster import Forecaster, firms_table
 from pipeline.progress import SILENT, Progress
 from pipeline.runs import catalogue, selection
@@ -35,6 +35,8 @@ def backtest(
     membership = _membership(workspace) if members_only else None
     asked = settings.models or MODELS
     models = in_order([*asked, "har", *(["tsrga_no_text"] if "tsrga" in asked else [])])
+    if "tsrga" in asked and settings.protocol == "pooled":
+        models.append(FORCED_TEXT)
     forecasts, firms = [], []
     with workspace.writing():
         everything = read_known(workspace, None, progress)
@@ -59,7 +61,9 @@ def backtest(
         if table.actual.isna().all():
             raise TenkcastError("No forecast has an outcome to be scored against. Check `tenkcast status`.")
         with progress.step("Scoring"):
-            tables = {"scores": scoring.scores(table), "text_gain": scoring.text_gain(table, all_firms)}
+            text_gain = scoring.text_gain(table, all_firms)
+            table = table[table.model != FORCED_TEXT]
+            tables = {"scores": scoring.scores(table), "text_gain": text_gain}
         manifest = describe(
             workspace,
             known,

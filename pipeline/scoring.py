@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from pipeline.models.estimators import FORCED_TEXT
 from pipeline.runs.format import TABLES
 
 KEY = ["origin", "ticker", "target", "horizon"]
@@ -41,17 +42,16 @@ def scores(forecasts: pd.DataFrame) -> pd.DataFrame:
 
 def text_gain(forecasts: pd.DataFrame, firms: pd.DataFrame) -> pd.DataFrame:
     """Return the share of RMSE that text saves, with a 95% interval from resampling whole origins."""
-    pair = ["tsrga", "tsrga_no_text"]
-    rows = forecasts[forecasts.model.isin(pair)].dropna(subset="actual")
-    if rows.model.nunique() < 2:
-        return pd.DataFrame(columns=list(TABLES["text_gain"]))
-    squared = rows.assign(squared=(rows.forecast - rows.actual) ** 2).pivot(
-        index=KEY, columns="model", values="squared"
-    )
-    squared = squared.reset_index().merge(firms[["origin", "ticker", "text_note"]], on=["origin", "ticker"])
+    rows = forecasts[forecasts.model.str.startswith("tsrga")].dropna(subset="actual")
+    rows = rows.assign(squared=(rows.forecast - rows.actual) ** 2)
+    squared = rows.pivot(index=KEY, columns="model", values="squared").reset_index()
+    squared = squared.merge(firms[["origin", "ticker", "text_note"]], on=["origin", "ticker"])
+    with_text = squared[squared.text_note.isna()]
+    groups = (("all", squared, "tsrga"), ("with_text", with_text, "tsrga"), ("forced", with_text, FORCED_TEXT))
     gains = [
-        (target, group, *gain(of_target.groupby("origin")[pair].sum().to_numpy()))
-        for group, chosen in (("all", squared), ("with_text", squared[squared.text_note.isna()]))
+        (target, group, *gain(of_target.groupby("origin")[[model, "tsrga_no_text"]].sum().to_numpy()))
+        for group, chosen, model in groups
+        if model in squared
         for target, of_target in chosen.groupby("target")
     ]
     return pd.DataFrame(gains, columns=list(TABLES["text_gain"]))

@@ -15,7 +15,10 @@ from tsrga_core import TSRGACV
 from tsrga_core.baselines import IRRRCV, VAR, BlockLassoCV, ReducedRank
 
 MODELS: tuple[str, ...] = get_args(ModelName)
-BLOCK_MODELS = ("tsrga", "tsrga_no_text", "irrr", "lasso")  # these get the protocol's blocks; the rest are classical
+# Fitted only to tell a backtest's reader what text would do if it did not have to prove itself.
+FORCED_TEXT = "tsrga_forced_text"
+# These get the protocol's blocks; the rest are classical, and see only the targets' own past.
+BLOCK_MODELS = ("tsrga", "tsrga_no_text", FORCED_TEXT, "irrr", "lasso")
 AMPLE_ROWS = 5000
 Job = Literal["paper", "prices", "text"]
 

@@ -12,7 +12,7 @@ from pipeline.design.problem import Design
 from pipeline.design.protocols import folds_of
 from pipeline.models import evidence
 from pipeline.models.cluster import Cluster
-from pipeline.models.estimators import BLOCK_MODELS, classical_blocks, fit_blocks, fit_classical
+from pipeline.models.estimators import BLOCK_MODELS, FORCED_TEXT, classical_blocks, fit_blocks, fit_classical
 from pipeline.models.linear import Linear
 from pipeline.runs.format import Validation
 
@@ -47,6 +47,7 @@ class TargetFitter:
         self._folds = folds_of(design.protocol, self._months)
         self._trials: dict[str, Trial] = {}
         self._price_trials: dict[str, Trial] = {}
+        self._text_trials: dict[str, Trial | None] = {}
 
     @property
     def has_history(self) -> bool:
@@ -110,7 +111,7 @@ class TargetFitter:
             elif self._design.protocol == "paper":
                 trial = self._all_at_once(name)
             elif name == "tsrga_no_text":
-                trial = self._prices_alone(name)
+                trial = self._prices_alone("tsrga")
             else:
                 trial = self._with_text(name)
             self._trials[name] = trial
@@ -128,7 +129,6 @@ class TargetFitter:
         return Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)), fit.path)
 
     def _prices_alone(self, name: str) -> Trial:
-        name = name.removesuffix("_no_text")
         if name not in self._price_trials:
             Y = self._outcomes.response[self._rows]
             fit = fit_blocks(name, "prices", self._prices, Y, self._folds, self._cluster)
@@ -139,8 +139,11 @@ class TargetFitter:
         return self._price_trials[name]
 
     def _with_text(self, name: str) -> Trial:
-        prices, text = self._prices_alone(name), self.try_text(name, self._design.text)
-        if text is None or not text.is_proven:
+        method = name.partition("_")[0]
+        if method not in self._text_trials:
+            self._text_trials[method] = self.try_text(method, self._design.text)
+        prices, text = self._prices_alone(method), self._text_trials[method]
+        if text is None or not (text.is_proven or name == FORCED_TEXT):
             return prices
         # The text's path runs on other rows; it is scaled to carry on where the prices' path stopped.
         scale = prices.path[-1][1] / text.path[0][1] if text.path else 1.0

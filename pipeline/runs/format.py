@@ -35,7 +35,8 @@ TABLES = {
     "words": ("target", "block", "direction", "word", "weight"),
     # Backtests. `by` is all, year or horizon, and `key` is 0, the year or the horizon. skill = 1 - rmse / har's.
     "scores": ("by", "key", "target", "model", "rows", "rmse", "skill", "vs_mean", "rank_correlation", "coverage"),
-    # gain = 1 - RMSE of tsrga / RMSE of tsrga_no_text, with a 95% interval; `firms` is all or with_text.
+    # gain = 1 - RMSE of tsrga / RMSE of tsrga_no_text, with a 95% interval; `firms` is all, with_text, or
+    # forced: the firms with text, had the pooled protocol used it even where it failed its test.
     "text_gain": ("target", "firms", "gain", "lower", "upper", "origins"),
 }
 

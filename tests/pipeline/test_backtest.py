@@ -45,6 +45,12 @@ def test_intervals_cover_about_four_in_five(run):
     assert 0.72 < run.table("scores", by="all", model="tsrga").coverage.mean() < 0.88
 
 
+def test_text_that_fails_its_test_changes_nothing_and_is_still_reported(run):
+    gains = run.table("text_gain", target="beta").set_index("firms").gain
+    assert gains["all"] == gains["with_text"] == 0
+    assert gains["forced"] != 0
+
+
 def test_the_gains_interval_resamples_origins():
     steady = scoring.gain(np.tile([0.81, 1.0], (5, 1)))
     assert steady == pytest.approx((0.1, 0.1, 0.1, 5))

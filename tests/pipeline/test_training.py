@@ -121,7 +121,7 @@ def test_one_firms_absurd_prices_are_tamed_and_leave_the_others_alone(trained, c
     clean, wild = (run.table("forecasts", model="tsrga_no_text").set_index(KEY) for run in runs)
     change = (wild.forecast - clean.forecast).abs() / (clean.upper - clean.lower)
     assert change["SIM007"].max() < 1
-    assert change.drop("SIM007").mean() < 0.02
+    assert change.drop("SIM007", level="ticker").mean() < 0.02
     assert runs[1].manifest.validation["beta"].rmse == pytest.approx(runs[0].manifest.validation["beta"].rmse, rel=0.02)
 
 

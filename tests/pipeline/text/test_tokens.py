@@ -15,7 +15,8 @@ def stems(text):
     return Counter(stem(word) for word in Counter(count_words(text)).elements() if word not in KEPT)
 
 
-WORDS = st.sampled_from([*sorted(STOPWORDS)[::9], *["Revenues", "increased", "10-K", "$4.2bn", "U.S.", "Q3'19", "x2y", "COMPANY's"]])
+AWKWARD = ["Revenues", "increased", "10-K", "$4.2bn", "U.S.", "Q3'19", "x2y", "COMPANY's"]
+WORDS = st.sampled_from([*sorted(STOPWORDS)[::9], *AWKWARD])
 PLAIN = st.text(st.characters(min_codepoint=32, max_codepoint=126, exclude_characters="<>"), max_size=30)
 
 
