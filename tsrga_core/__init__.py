@@ -2,6 +2,7 @@
 
 from tsrga_core.estimators import RGA, TSRGA, TSRGACV
 from tsrga_core.glm.estimators import TSRGAClassifier, TSRGAPoissonRegressor
+from tsrga_core.horizontal import HorizontalTSRGA
 from tsrga_core.path import Path
 
-__all__ = ["RGA", "TSRGA", "TSRGACV", "Path", "TSRGAClassifier", "TSRGAPoissonRegressor"]
+__all__ = ["RGA", "TSRGA", "TSRGACV", "HorizontalTSRGA", "Path", "TSRGAClassifier", "TSRGAPoissonRegressor"]

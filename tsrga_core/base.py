@@ -88,7 +88,7 @@ class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockEstimator):
 
     def predict(self, X: Any) -> Array:
         """Predict (n, d), or (n,) if Y was a vector. With `comm` each rank passes its blocks and gets the total."""
-        return BlockEstimator._linear_predictor(self, X)
+        return self._linear_predictor(X)
 
     @contextmanager
     def _fitting(self, X: Any, y: Any) -> Iterator[Problem]:
@@ -113,8 +113,8 @@ class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockEstimator):
         affordable = n * d / (problem.n_columns / problem.n_blocks + d - 1) / 2
         return Stopping(threshold, int(np.clip(affordable, _FEWEST_DEFAULT_STEPS, _MOST_DEFAULT_STEPS)), self.radius)
 
-    def _path(self, problem: Problem, steps: Sequence[Step], total: float) -> Path:
-        return Path.of(steps, problem.blocks.layout, total, problem.Y.size, self._started)
+    def _path(self, problem: Problem, steps: Sequence[Step], total: float, cells: int | None = None) -> Path:
+        return Path.of(steps, problem.blocks.layout, total, cells or problem.Y.size, self._started)
 
     def _keep(self, problem: Problem, first: StageOne, fit: Fit) -> None:
         layout = problem.blocks.layout
@@ -139,13 +139,11 @@ def checked_threshold(threshold: Any) -> float:
     return float(threshold)
 
 
-def checked_shrinkage(alpha: Any, edge: Any, max_rank: Any, *, refine: bool) -> Shrinkage:
+def checked_shrinkage(alpha: Any, edge: Any, max_rank: Any) -> Shrinkage:
     check_number("alpha", alpha, 0)
     check_number("edge", edge, 0)
     if max_rank is not None:
         check_number("max_rank", max_rank, 1, whole=True)
-    if not refine and (alpha, edge) != (0, 1):
-        raise ValueError("alpha and edge are settings of the refinement; leave them out, or pass refine=True.")
     return Shrinkage(float(alpha), float(edge), None if max_rank is None else int(max_rank))
 
 

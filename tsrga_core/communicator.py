@@ -17,6 +17,7 @@ Array = NDArray[np.float64]
 
 _WELL, _BAD_INPUT, _BROKEN = 0, 1, 2
 _MESSAGE_BYTES = 1024
+_PREFIX = "On rank "
 
 
 class Communicator:
@@ -31,9 +32,13 @@ class Communicator:
         self._comm = comm
         self.rank: int = 0 if comm is None else comm.Get_rank()
         self.size: int = 1 if comm is None else comm.Get_size()
-        self.bytes_sent = 0
-        self._watcher = self
+        self._root = self._watcher = self
+        self._sent = 0
         self._failed = False
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._root._sent
 
     @contextmanager
     def guard(self) -> Iterator[None]:
@@ -75,6 +80,7 @@ class Communicator:
         total = np.empty_like(mine)
         self._comm.Reduce(mine, total, root=0)
         self._comm.Bcast(total, root=0)
+        self._root._sent += total.nbytes if self.rank == 0 else 0
         return total
 
     def broadcast(self, values: ArrayLike | None, shape: int | tuple[int, ...], root: int) -> Array:
@@ -85,7 +91,7 @@ class Communicator:
             self._comm.Bcast(buffer, root=root)
         return buffer
 
-    def require_same(self, content: bytes | NDArray[Any], name: str, advice: str) -> None:
+    def require_same(self, content: bytes | NDArray[Any], name: str, advice: str, members: str = "rank") -> None:
         """Raise ValueError on every rank unless all hold the same ``content``. Only a digest is sent."""
         digest = b"\0" * 6
         if self.size > 1:
@@ -94,16 +100,19 @@ class Communicator:
         digests = self.allgather(int.from_bytes(digest))
         different = np.flatnonzero(digests != digests[0])
         if different.size:
-            raise ValueError(f"{name} differs between rank 0 and rank {different[0]}; {advice}.")
+            raise ValueError(f"{name} differs between {members} 0 and {members} {different[0]}; {advice}.")
 
     @contextmanager
-    def split(self, colour: int, *, lockstep: bool) -> Iterator["Communicator"]:
-        """Open the communicator of the ranks that pass the same colour; its traffic is added to this one's.
+    def split(self, colour: int, *, lockstep: bool, order: int | None = None) -> Iterator["Communicator"]:
+        """Open the communicator of the ranks that pass the same colour; it shares this one's byte count.
 
         With ``lockstep`` all groups make the same calls, and a failure anywhere stops them all at once. Otherwise
         each group works alone under a guard of its own, and the others learn of a failure when they next meet.
+        Ranks keep their order within a group, unless ``order`` gives another.
         """
-        group = Communicator(self._comm.Split(colour, self.rank) if self._begin(8) else None)
+        key = self.rank if order is None else order
+        group = Communicator(self._comm.Split(colour, key) if self._begin(8) else None)
+        group._root = self._root
         try:
             if lockstep:
                 group._watcher = self._watcher
@@ -112,7 +121,6 @@ class Communicator:
                 with group.guard():
                     yield group
         finally:
-            self.bytes_sent += group.bytes_sent
             if group._comm is not None:
                 group._comm.Free()
 
@@ -121,21 +129,22 @@ class Communicator:
         if self._watcher.size > 1:
             self._watcher._roll_call()
         if self.size > 1:
-            self.bytes_sent += nbytes
+            self._root._sent += nbytes
         return self.size > 1
 
     def _roll_call(self, error: BaseException | None = None) -> None:
         state = _WELL if error is None else _BAD_INPUT if isinstance(error, ValueError) else _BROKEN
         states = np.empty(self.size, dtype=np.uint8)
         self._comm.Allgather(np.array([state], dtype=np.uint8), states)
-        self.bytes_sent += 1
+        self._root._sent += 1
         if not states.any():
             return
         self._failed = True
         culprit = int(np.flatnonzero(states)[0])
         text = str(error) if state == _BAD_INPUT else f"{type(error).__name__}: {error}"
+        text = str(error) if str(error).startswith(_PREFIX) else f"{_PREFIX}{self._root.rank}: {text}"
         message = bytearray(text.encode(errors="replace")[:_MESSAGE_BYTES].ljust(_MESSAGE_BYTES))
         self._comm.Bcast(message, root=culprit)
         if error is None:
             kind = ValueError if states[culprit] == _BAD_INPUT else RuntimeError
-            raise kind(f"On rank {culprit}: {message.decode(errors='ignore').rstrip()}")
+            raise kind(message.decode(errors="ignore").rstrip())

@@ -25,7 +25,8 @@ class TSRGA(GreedyRegressor):
     ----------
     blocks : widths of X's column blocks; None makes one of each column. Not needed if X is a list of blocks.
     threshold : stage one stops at the first step that lowers the loss by no more than this share. None: 1 / (10 ln n).
-    refine : True estimates each screened block's rank and fits it exactly; False runs the paper's second stage.
+    refine : True estimates each screened block's rank and fits it exactly; False runs the paper's second stage,
+        which ignores `alpha` and `edge`.
     alpha : ridge penalty of the refinement, relative to each block's mean column variance.
     edge : multiplier of the noise level above which the refinement keeps a direction; 0 keeps all.
     max_rank : cap on the rank of every B_j.
@@ -76,7 +77,7 @@ class TSRGA(GreedyRegressor):
         """Fit to X, a matrix (n, features) or a list of blocks (n, width), and y, (n, d) or (n,)."""
         with self._fitting(X, y) as problem:
             second_steps = checked_second_steps(self.refine, self.stage_two_steps)
-            shrinkage = checked_shrinkage(self.alpha, self.edge, self.max_rank, refine=self.refine)
+            shrinkage = checked_shrinkage(self.alpha, self.edge, self.max_rank)
             threshold = (
                 default_threshold(len(problem.Y)) if self.threshold is None else checked_threshold(self.threshold)
             )
@@ -143,15 +144,13 @@ class TSRGACV(GreedyRegressor):
             second_steps = checked_second_steps(self.refine, self.stage_two_steps)
             thresholds = self._thresholds(len(problem.Y))
             grids = [_grid(name, getattr(self, name)) for name in ("alphas", "edges", "max_ranks")]
-            shrinkages = [checked_shrinkage(*settings, refine=self.refine) for settings in product(*grids)]
+            shrinkages = [checked_shrinkage(*settings) for settings in product(*grids)]
             candidates = [Candidate(*pair) for pair in product(thresholds, shrinkages)]
             folds = read_folds(self.cv, problem.Y, groups, problem.comm)
             found = search(problem, folds, candidates, lambda rows: self._stopping(rows, None), second_steps)
-            best = candidates[found.best]
-            fitter = Fitter(found.rows, self._stopping(problem, best.threshold), second_steps)
-            fit = fitter.fit(best)
-        self._keep(problem, fitter.first, fit)
-        self.stage_two_path_ = self._path(problem, fit.second_steps, fitter.first.total)
+        best = candidates[found.best]
+        self._keep(problem, found.first, found.fit)
+        self.stage_two_path_ = self._path(problem, found.fit.second_steps, found.first.total)
         self.thresholds_, self.threshold_ = np.array(thresholds), best.threshold
         self.alpha_, self.edge_, self.max_rank_ = best.shrinkage.alpha, best.shrinkage.edge, best.shrinkage.max_rank
         self.cv_losses_ = found.losses.reshape(len(thresholds), *map(len, grids), len(folds))

@@ -29,7 +29,7 @@ class GramProducts:
         self, moments: Moments, comm: Communicator | None = None, foreign: Callable[[Pick], Array] | None = None
     ) -> None:
         self._moments, self._foreign = moments, foreign
-        self.comm = comm or Communicator()
+        self.comm, self.segments = comm or Communicator(), Communicator()
         self.layout, self.n, self.total = moments.layout, moments.n, moments.total
         self.x_mean, self.y_mean, self.cross = moments.x_mean, moments.y_mean, moments.cross
         self._spans = {block: self.layout.span(place) for place, block in enumerate(self.layout.ids.tolist())}

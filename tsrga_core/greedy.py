@@ -18,12 +18,14 @@ import numpy as np
 from tsrga_core.blocks import Layout
 from tsrga_core.communicator import Array
 from tsrga_core.products import Pick, Products
-from tsrga_core.spectra import top_singular_triple
+from tsrga_core.spectra import singular_value_bounds, top_singular_triple
 
 # Scores this close are a tie, which the lowest block number wins however the blocks are shared among ranks.
 TIE = 1e-9
 # A step whose fit is this small beside Y is rounding error.
 _NEGLIGIBLE = 1e-13
+# Tightening the bounds of this many blocks of one width together is cheaper than solving them one by one.
+_BATCH = 3
 
 
 @dataclass(frozen=True)
@@ -53,11 +55,13 @@ class Dictionary:
     """The atoms X_j T_j u v' that the loop picks from.
 
     `basis` holds the T_j: a vector that scales the columns, or a sparse block-diagonal matrix whose column blocks
-    follow `layout`. For a block whose position is in `right_bases`, v must lie in the span of that (d, r) matrix.
+    follow `layout`, and `norms` the operator norms of the X_j T_j.
+    For a block whose position is in `right_bases`, v must lie in the span of that (d, r) matrix.
     """
 
     layout: Layout
     basis: Any
+    norms: Array | float = 1.0
     right_bases: dict[int, Array] = field(default_factory=dict)
 
     @classmethod
@@ -84,14 +88,24 @@ class Greedy:
         self._cross = self._project(products.cross)
         self._scores = self._cross.copy() if residual_cross is None else self._project(residual_cross)
         self._bounds = np.full(len(dictionary.layout), np.inf)
+        self._ones = np.ones(self._cross.shape[1])
+        self._batches = [
+            (blocks, columns)
+            for blocks, columns in dictionary.layout.by_width()
+            if len(blocks) > _BATCH and min(columns.shape[1], len(self._ones)) > 1
+        ]
         self._state = (products.total, 0.0, 0.0) if last is None else (last.loss, last.fit_with_y, last.fit_square)
         self.direction: Array | None = None
 
     def step(self) -> Step | None:
         """Take a step, leaving its a = X_j u in `direction`; None if no atom improves the fit. Collective."""
-        comm, radius = self._products.comm, self._radius
+        comm, segments, radius = self._products.comm, self._products.segments, self._radius
         offer, left = self._offer()
         offers = comm.allgather(offer)
+        if segments.size > 1:
+            # Every segment follows the first one's choice: other hardware might give a singular vector the other sign.
+            offers = segments.broadcast(offers, offers.shape, root=0)
+            left = segments.broadcast(np.empty(0) if left is None else left, int(offers[comm.rank, 3]), root=0)
         owner = 0 if comm.size == 1 else int(np.argmax(offers[:, 0] >= (1 - TIE) * offers[:, 0].max()))
         score, atom_with_y, block, width = offers[owner, :4].tolist()
         if not score > 0:
@@ -131,16 +145,8 @@ class Greedy:
         """This rank's best atom as [score, <Y, atom>, block, width, v], and its left vector in X's units."""
         layout = self._dictionary.layout
         offer = np.zeros(4 + self._scores.shape[1])
-        frobenius = np.sqrt(layout.sum(np.vecdot(self._scores, self._scores)))
-        bounds = self._bounds = np.minimum(self._bounds, frobenius)
-        best, solved = 0.0, {}
-        for place in np.argsort(-bounds).tolist():
-            if bounds[place] <= (1 - 2 * TIE) * best:
-                break
-            scores, span = self._scores[layout.span(place)], self._dictionary.right_bases.get(place)
-            score, u, v = top_singular_triple(scores if span is None else scores @ span)
-            solved[place] = (score, u, v if span is None else span @ v)
-            bounds[place], best = score, max(best, score)
+        solved = self._solve_contenders()
+        best = max((score for score, _, _ in solved.values()), default=0.0)
         if best == 0:
             return offer, None
 
@@ -155,17 +161,37 @@ class Greedy:
         padded[columns] = u
         return offer, (basis @ padded)[self._products.layout.span(place)]
 
+    def _solve_contenders(self) -> dict[int, tuple[float, Array, Array]]:
+        """The (score, u, v) of every block whose upper bound does not rule it out, by position."""
+        layout = self._dictionary.layout
+        frobenius = np.sqrt(layout.sum(np.square(self._scores) @ self._ones))
+        bounds = self._bounds = np.minimum(self._bounds, frobenius)
+        unsolved, solved, floor = bounds.copy(), {}, 0.0
+        while len(unsolved) and unsolved[place := int(unsolved.argmax())] > floor:
+            scores, span = self._scores[layout.span(place)], self._dictionary.right_bases.get(place)
+            score, u, v = top_singular_triple(scores if span is None else scores @ span)
+            solved[place] = (score, u, v if span is None else span @ v)
+            bounds[place], unsolved[place], floor = score, 0, max(floor, (1 - 2 * TIE) * score)
+            for blocks, columns in self._batches if len(solved) == 1 else ():
+                open_ = np.flatnonzero(unsolved[blocks] > floor)
+                if open_.size >= _BATCH:
+                    tighter = singular_value_bounds(self._scores[columns[open_]], np.full(open_.size, floor), 4)
+                    unsolved[blocks[open_]] = bounds[blocks[open_]] = np.minimum(bounds[blocks[open_]], tighter)
+        return solved
+
     def _loosen_bounds(self, v: Array, shrinkage: float) -> None:
         """Keep `_bounds` above each block's largest singular value.
 
         The rank-one update replaces only the column S_j v, so the squared value grows by at most that column's new
-        squared length. Shrinking G moves a block of unit norm by at most `shrinkage` more.
+        squared length. Shrinking G moves it by at most `shrinkage` times the block's norm more.
         """
-        if self._transposed.ndim > 1 or len(v) == 1:
+        if len(v) == 1:
             self._bounds[:] = np.inf
-        else:
-            column = self._dictionary.layout.sum(np.square(self._scores @ v))
-            self._bounds = np.sqrt(np.square(self._bounds + shrinkage) + column)
+            return
+        column = self._dictionary.layout.sum(np.square(self._scores @ v))
+        self._bounds = np.sqrt(np.square(self._bounds + shrinkage * self._dictionary.norms) + column)
+        for place in self._dictionary.right_bases:
+            self._bounds[place] = np.inf
 
 
 def coefficients(steps: Sequence[Step]) -> dict[int, Array]:

@@ -56,9 +56,13 @@ class Correlation(NamedTuple):
 
 
 class Products(Protocol):
-    """Centred products of this rank's blocks. `total` is |Y|^2."""
+    """Centred products of this rank's blocks. `total` is |Y|^2.
+
+    `comm` joins the ranks that hold other blocks, and `segments` those that hold other rows of these.
+    """
 
     comm: Communicator
+    segments: Communicator
     layout: Layout
     n: int
     x_mean: Array

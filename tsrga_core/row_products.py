@@ -17,7 +17,7 @@ _NEAR = 100.0
 
 def copy_allowance(blocks: Blocks) -> int:
     """The bytes that may go to a centred copy of the few blocks in use."""
-    return max(blocks.nbytes // 8, 8 * TILE_CELLS)
+    return max(blocks.nbytes // 8, 32 * TILE_CELLS)
 
 
 class RowProducts:
@@ -32,17 +32,17 @@ class RowProducts:
     ) -> None:
         self.comm, self.layout = comm, blocks.layout
         self._blocks = blocks
-        self._segments = segments or Communicator()
-        self.n = int(self._segments.sum(blocks.n))
-        self.y_mean, self.Y = centre(Y, self._segments)
-        self.total = float(self._segments.sum(np.vdot(self.Y, self.Y)))
+        self.segments = segments or Communicator()
+        self.n = int(self.segments.sum(blocks.n))
+        self.y_mean, self.Y = centre(Y, self.segments)
+        self.total = float(self.segments.sum(np.vdot(self.Y, self.Y)))
         self._copy: Array | None = None
         self._near = False
 
         everything = slice(0, self.layout.n_columns)
         with np.errstate(invalid="ignore", over="ignore"):
             # Measured from a value that the column really takes, a constant column is exactly zero.
-            origin = self._segments.broadcast(blocks.read(slice(0, 1), everything)[0], everything.stop, root=0)
+            origin = self.segments.broadcast(blocks.read(slice(0, 1), everything)[0], everything.stop, root=0)
             if 8 * blocks.n * everything.stop <= allowance:
                 copy = blocks.read(slice(0, blocks.n), everything, origin, np.empty((everything.stop, blocks.n)).T)
                 sums, squares = _sums_and_squares(copy, slice(None))
@@ -50,7 +50,7 @@ class RowProducts:
                 copy = None
                 sums, squares = self._sweep(_sums_and_squares, 2, origin)
         blocks.require_summable(squares)
-        sums, squares = self._segments.sum([sums, squares])
+        sums, squares = self.segments.sum([sums, squares])
         self.x_mean = origin + sums / self.n
         squares = squares - sums**2 / self.n
         self._flat = ~varies(squares, self.x_mean, self.n)
@@ -76,15 +76,15 @@ class RowProducts:
             if self._near:
                 product -= np.outer(A.sum(axis=0), self.x_mean)
             product[:, self._flat] = 0
-        return self._segments.sum(product.T)
+        return self.segments.sum(product.T)
 
     def grams(self) -> list[Array]:
-        packed = self._segments.sum(np.concatenate([[], *(gram.ravel() for gram in self._each(self._gram))]))
+        packed = self.segments.sum(np.concatenate([[], *(gram.ravel() for gram in self._each(self._gram))]))
         pieces = np.split(packed, np.cumsum(self.layout.widths**2))
         return [piece.reshape(width, width) for piece, width in zip(pieces, self.layout.widths, strict=False)]
 
     def norms(self) -> Array:
-        if self._segments.size > 1:
+        if self.segments.size > 1:
             return np.sqrt([top_eigenvalue(gram) for gram in self.grams()])
         squares = self.layout.sum(self._squares).copy()
         wide = np.flatnonzero(self.layout.widths > 1)
@@ -100,19 +100,19 @@ class RowProducts:
             else:
                 a = np.concatenate([self._read(rows, span) @ u for rows in row_chunks(self._blocks.n, len(u))])
         a = self.comm.broadcast(a, self._blocks.n, pick.owner)
-        return Correlation(self.cross_with(a[:, np.newaxis])[:, 0], float(self._segments.sum(a @ a)), a)
+        return Correlation(self.cross_with(a[:, np.newaxis])[:, 0], float(self.segments.sum(a @ a)), a)
 
     def pool(self) -> Moments:
         layout, _ = pool_layout(self.layout, self.comm)
         gram = np.zeros((layout.n_columns, layout.n_columns))
         # Segments of unequal length must still make the same number of calls.
-        count = int(self._segments.allgather(len(row_chunks(self._blocks.n, layout.n_columns, 1024))).max())
+        count = int(self.segments.allgather(len(row_chunks(self._blocks.n, layout.n_columns, 1024))).max())
         for chunk in range(count):
             rows = slice(self._blocks.n * chunk // count, self._blocks.n * (chunk + 1) // count)
             columns = self.comm.concatenate(self._read(rows, slice(0, self.layout.n_columns)).T)
             gram += columns @ columns.T
         x_mean, cross = self.comm.concatenate(self.x_mean), self.comm.concatenate(self.cross)
-        return Moments(layout, self.n, x_mean, self.y_mean, self._segments.sum(gram), cross, self.total)
+        return Moments(layout, self.n, x_mean, self.y_mean, self.segments.sum(gram), cross, self.total)
 
     def _read(self, rows: slice, columns: slice) -> Array:
         if self._copy is not None:

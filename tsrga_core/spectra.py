@@ -1,6 +1,9 @@
 """Leading singular values and vectors of small matrices, without paying for the rest of the spectrum."""
 
+from typing import Any
+
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dsyevr
 
 from tsrga_core.communicator import Array
@@ -28,6 +31,36 @@ def leading_right_vectors(S: Array, count: int) -> Array:
     if S.shape[0] < S.shape[1]:
         return np.linalg.svd(S, full_matrices=False).Vh[:count]
     return np.linalg.eigh(S.T @ S).eigenvectors[:, ::-1][:, :count].T
+
+
+def singular_value_bounds(matrices: NDArray[Any], goals: Array, squarings: int) -> Array:
+    """Upper bounds on the largest singular values of a stack of matrices.
+
+    They are Schatten norms, of order 2, 4, 8 and so on, until a bound is below its goal or the squarings are used up.
+    """
+    bounds = _frobenius(matrices)
+    if min(matrices.shape[1:]) == 1:
+        return bounds
+    open_ = np.flatnonzero((bounds >= goals) & (bounds > 0))
+    power = matrices if open_.size == len(matrices) else matrices[open_]
+    size, order = bounds[open_], 1
+    for _ in range(squarings):
+        if not open_.size:
+            break
+        # Two separate arrays also keep numpy from choosing syrk, which is slower than gemm at these sizes.
+        scaled = power * (1 / size**2).astype(power.dtype)[:, np.newaxis, np.newaxis]
+        power = scaled.mT @ power if power.shape[1] > power.shape[2] else scaled @ power.mT
+        size, order = _frobenius(power), 2 * order
+        bounds[open_] *= size ** (1 / order)
+        still = bounds[open_] >= goals[open_]
+        if not still.all():
+            open_, power, size = open_[still], power[still], size[still]
+    return bounds
+
+
+def _frobenius(matrices: NDArray[Any]) -> Array:
+    flat = matrices.reshape(len(matrices), -1)
+    return np.sqrt(np.vecdot(flat, flat), dtype=np.float64)
 
 
 def _top_eigenpair(gram: Array) -> tuple[float, Array]:

@@ -27,7 +27,8 @@ _RADIUS = 1e6
 _SCREENED_RADIUS = 1e4
 # The loss is tracked by differences, which leave no digits below this share of |Y|^2.
 _EXACT = 1e-12
-# Data of fewer cells stays in cache, where a pass a step costs less than speculating.
+# Data of fewer cells stays in cache, where a pass a step costs less than speculating. Under MPI a step that is rolled
+# back has been sent in vain, so each rank must hold more.
 _SCREENED_CELLS = 2 * TILE_CELLS
 _MAX_RUN = 256
 
@@ -92,7 +93,7 @@ def stage_one_on_rows(problem: Problem, stopping: Stopping) -> StageOne:
     _, Y = centre(problem.Y, Communicator())
     total = float(np.vdot(Y, Y))
     radius = stopping.radius_for(total)
-    large = blocks.n * problem.n_columns > _SCREENED_CELLS * comm.size
+    large = blocks.n * problem.n_columns > _SCREENED_CELLS * (1 if comm.size == 1 else 16 * comm.size)
     if not large or radius < _SCREENED_RADIUS * total**0.5 or problem.n_blocks <= 2 * _working_size(problem):
         return stage_one_on_products(RowProducts(blocks, problem.Y, comm, copy_allowance(blocks)), stopping)
     return _Speculation(problem, Y, stopping).run()

@@ -27,12 +27,13 @@ def run_stage_two(products: Products, rank: int, radius: float, max_steps: int) 
 
 def _dictionary(products: Products, rank: int) -> Dictionary:
     crosses = products.cross
-    bases, right_bases = [], {}
+    bases, norms, right_bases = [], [], {}
     for place, gram in enumerate(products.grams()):
         values, vectors = np.linalg.eigh(gram)
         kept = values > NULL_EIGENVALUE * max(values[-1], 0)
         # For X / s, of unit norm, pinv(Sigma) is n s^2 pinv(X'X); one s cancels on returning to X's own units.
         basis = (vectors[:, kept] * (products.n * abs(values[-1]) ** 0.5 / values[kept])) @ vectors[:, kept].T
+        norms.append(products.n * (abs(values[-1]) / values[kept].min(initial=np.inf)) ** 0.5)
         cross = crosses[products.layout.span(place)]
         if rank < min(cross.shape):
             left, _, right = np.linalg.svd(cross, full_matrices=False)
@@ -40,4 +41,4 @@ def _dictionary(products: Products, rank: int) -> Dictionary:
         bases.append(basis)
     layout = Layout([basis.shape[1] for basis in bases], products.layout.ids)
     matrix = sparse.block_diag(bases, format="csr") if bases else np.empty(0)
-    return Dictionary(layout, matrix, right_bases)
+    return Dictionary(layout, matrix, np.array(norms), right_bases)

@@ -38,11 +38,14 @@ class Fitter:
         self._cuts: dict[float, StageOne] = {}
         self._fits: dict[tuple[int, object], Fit] = {}
 
+    def cut(self, threshold: float) -> StageOne:
+        if threshold not in self._cuts:
+            self._cuts[threshold] = self.first.cut(threshold)
+        return self._cuts[threshold]
+
     def fit(self, candidate: Candidate) -> Fit:
         """The candidate's model; the same object for candidates that cannot differ."""
-        if candidate.threshold not in self._cuts:
-            self._cuts[candidate.threshold] = self.first.cut(candidate.threshold)
-        cut, shrinkage = self._cuts[candidate.threshold], candidate.shrinkage
+        cut, shrinkage = self.cut(candidate.threshold), candidate.shrinkage
         count = len(cut.blocks)
         if self._second_steps is None:
             if (count, shrinkage) not in self._fits:
@@ -58,12 +61,13 @@ class Fitter:
 
 @dataclass(frozen=True)
 class Search:
-    """`losses` (candidates, folds), the winner's position and its fit on each fold, and all rows, ready to refit."""
+    """`losses` (candidates, folds), the winner's position, its fit on each fold, and its stage one and fit on all."""
 
     losses: Array
     best: int
     fold_fits: list[Fit]
-    rows: Rows
+    first: StageOne
+    fit: Fit
 
 
 def search(
@@ -73,26 +77,37 @@ def search(
     stopping: Callable[[Problem], Stopping],
     second_steps: int | None,
 ) -> Search:
-    """Validate every candidate on every fold. Collective."""
+    """Validate every candidate on every fold, and refit the best on all the rows. Collective."""
     lowest = min(candidate.threshold for candidate in candidates)
     row_sets = [np.arange(len(problem.Y)), *(side for fold in folds for side in fold)]
     sets = _rows_of(problem, row_sets, gram=suits_gram_form(problem, may_send_blocks=second_steps is None))
     whole = next(sets)
-    losses, fits = np.empty((len(candidates), len(folds))), []
+    losses, lengths, fits = np.empty((len(candidates), len(folds))), np.full(len(candidates), np.inf), []
     for fold, (train, valid) in enumerate(zip(sets, sets, strict=True)):
         fitter = Fitter(train, replace(stopping(train.problem), threshold=lowest), second_steps)
         fits.append([fitter.fit(candidate) for candidate in candidates])
+        lengths = np.minimum(lengths, [len(fitter.cut(candidate.threshold).steps) for candidate in candidates])
         loss = _scorer(valid, fitter.first.blocks)
         distinct = {id(fit): fit for fit in fits[-1]}
         scores = {key: loss(fit) for key, fit in distinct.items()}
         losses[:, fold] = [scores[id(fit)] for fit in fits[-1]]
 
     means = losses.mean(axis=1)
-    lowest_losses = np.flatnonzero(means <= (1 + _TIE) * means.min() + 1e-14 * problem.Y.var(axis=0).mean()).tolist()
-    # A range of thresholds often gives one model; its middle is the likeliest to give it again on all the rows.
-    tied = [place for place in lowest_losses if candidates[place].shrinkage == candidates[lowest_losses[0]].shrinkage]
-    best = int(sorted(tied, key=lambda place: -candidates[place].threshold)[len(tied) // 2])
-    return Search(losses, best, [fold_fits[best] for fold_fits in fits], whole)
+    tied = means <= (1 + _TIE) * means.min() + 1e-14 * problem.Y.var(axis=0).mean()
+    shrinkage = candidates[int(tied.argmax())].shrinkage
+    ladder = [place for place, candidate in enumerate(candidates) if candidate.shrinkage == shrinkage]
+    ladder.sort(key=lambda place: -candidates[place].threshold)
+    # A range of thresholds often gives one model. On all the rows too high a threshold loses blocks, whereas a low one
+    # only costs steps, so stay well below the top of the range.
+    rungs = np.flatnonzero(tied[ladder])
+    rung = rungs[len(rungs) // 2 if second_steps is None else -1]
+    for best in ladder[rung:]:
+        fitter = Fitter(whole, replace(stopping(problem), threshold=candidates[best].threshold), second_steps)
+        # An early step that cleared the threshold on the folds can just miss it on all the rows. The stump that is left
+        # is not the model that was validated, so the next lower threshold is tried.
+        if fitter.first.reason != "threshold" or 2 * len(fitter.first.steps) > lengths[ladder[rung]]:
+            break
+    return Search(losses, best, [fold_fits[best] for fold_fits in fits], fitter.first, fitter.fit(candidates[best]))
 
 
 def _rows_of(problem: Problem, row_sets: list[Index], *, gram: bool) -> Iterator[Rows]:

@@ -45,31 +45,44 @@ def relaxed_greedy(X, Y, L, spaces, steps, threshold=None):
     return stage
 
 
-def slow_tsrga(blocks, Y, threshold, max_steps, stage_two_steps, radius=None):
-    n = len(Y)
-    y_mean = Y.reshape(n, -1).mean(axis=0)
-    Y = Y.reshape(n, -1) - y_mean
-    d = Y.shape[1]
-    norms = [np.linalg.norm(block - block.mean(axis=0), 2) for block in blocks]
-    X = [(block - block.mean(axis=0)) / norm for block, norm in zip(blocks, norms, strict=True)]
-    L = 1e6 * np.linalg.norm(Y) if radius is None else radius
+class Scaled:
+    """Y and the blocks centred, and each block divided by its operator norm."""
 
-    everything = {j: (np.eye(block.shape[1]), np.eye(d)) for j, block in enumerate(X)}
-    first = relaxed_greedy(X, Y, L, everything, max_steps, threshold)
+    def __init__(self, blocks, Y, radius):
+        Y = Y.reshape(len(Y), -1)
+        self.x_mean, self.y_mean = np.concatenate([block.mean(axis=0) for block in blocks]), Y.mean(axis=0)
+        centred = [block - block.mean(axis=0) for block in blocks]
+        self.norms = [np.linalg.norm(block, 2) for block in centred]
+        self.X, self.Y = [block / norm for block, norm in zip(centred, self.norms, strict=True)], Y - self.y_mean
+        self.L = 1e6 * np.linalg.norm(self.Y) if radius is None else radius
 
-    screened = sorted(set(first.picks))
-    r = sum(np.linalg.matrix_rank(first.B[j], rtol=1e-9) for j in screened)
+    def in_callers_units(self, stage):
+        zeros = [np.zeros((block.shape[1], self.Y.shape[1])) for block in self.X]
+        coef = np.vstack([stage.B.get(j, zeros[j]) / norm for j, norm in enumerate(self.norms)]).T
+        return coef, self.y_mean - coef @ self.x_mean
+
+
+def second_stage(data, screened, r, steps):
+    n, d = data.Y.shape
     spaces = {}
-    for j in screened:
-        Sigma_inverse = np.linalg.pinv(X[j].T @ X[j] / n, rtol=1e-12)
-        U, _, Vh = np.linalg.svd(X[j].T @ Y)
-        confined = r < min(X[j].shape[1], d)
-        spaces[j] = (Sigma_inverse @ U[:, :r], Vh[:r].T) if confined else (Sigma_inverse, np.eye(d))
-    second = relaxed_greedy(X, Y, L, spaces, stage_two_steps)
+    for j in sorted(screened):
+        X = data.X[j]
+        Sigma_inverse = np.linalg.pinv(X.T @ X / n, rtol=1e-12)
+        U, _, Vh = np.linalg.svd(X.T @ data.Y)
+        spaces[j] = (Sigma_inverse @ U[:, :r], Vh[:r].T) if r < min(X.shape[1], d) else (Sigma_inverse, np.eye(d))
+    return relaxed_greedy(data.X, data.Y, data.L, spaces, steps)
 
-    def in_callers_units(stage):
-        return np.vstack([stage.B.get(j, np.zeros((X[j].shape[1], d))) / norms[j] for j in range(len(X))]).T
 
-    coef = in_callers_units(second)
-    intercept = y_mean - coef @ np.concatenate([block.mean(axis=0) for block in blocks])
-    return Twin(first, second, in_callers_units(first), coef, intercept)
+def slow_stage_two(blocks, Y, screened, r, steps):
+    """The coefficients and intercept of stage two alone, given the screened blocks and their summed rank."""
+    data = Scaled(blocks, Y, None)
+    return data.in_callers_units(second_stage(data, screened, r, steps))
+
+
+def slow_tsrga(blocks, Y, threshold, max_steps, stage_two_steps, radius=None):
+    data = Scaled(blocks, Y, radius)
+    everything = {j: (np.eye(block.shape[1]), np.eye(data.Y.shape[1])) for j, block in enumerate(blocks)}
+    first = relaxed_greedy(data.X, data.Y, data.L, everything, max_steps, threshold)
+    r = sum(np.linalg.matrix_rank(first.B[j], rtol=1e-9) for j in set(first.picks))
+    second = second_stage(data, set(first.picks), r, stage_two_steps)
+    return Twin(first, second, data.in_callers_units(first)[0], *data.in_callers_units(second))
