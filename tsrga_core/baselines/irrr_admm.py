@@ -22,6 +22,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from tsrga_core.baselines.covariances import Covariances
+from tsrga_core.blocks import Layout
 
 _CHECK_EVERY = 3
 _MEMORY = 8
@@ -35,14 +36,8 @@ class NuclearPath:
 
     def __init__(self, data: Covariances, widths: Sequence[int]) -> None:
         d = data.xy.shape[1]
-        self._starts = np.cumsum([0, *widths[:-1]])
-        self._sizes = sizes = np.array(widths)
-        # Blocks of one width are shrunk in one batched call: (their numbers, their rows in B).
-        self._batches = [
-            (members, self._starts[members, None] + np.arange(width))
-            for width in np.unique(sizes)
-            for members in [np.flatnonzero(sizes == width)]
-        ]
+        self._layout = Layout(widths)
+        self._batches, sizes = list(self._layout.by_width()), self._layout.widths
         norms, ranks = np.empty(len(sizes)), np.empty(len(sizes))
         for members, rows in self._batches:
             values = np.linalg.eigvalsh(data.xx[rows[:, :, None], rows[:, None, :]])
@@ -94,7 +89,7 @@ class NuclearPath:
         """Take at most so many steps at one rho; return the solution, its multiplier and the violation."""
         # Each block's rho follows the curvature of its penalty, which is steep near zero and flat far from it.
         block_rho = _RHO_AT_ZERO * penalties / (self._block_norms(Z) + penalties)
-        rho = np.repeat(block_rho, self._sizes)[:, None]
+        rho = np.repeat(block_rho, self._layout.widths)[:, None]
         inverse = np.linalg.inv(self._gram + np.diagflat(rho))
         S, anderson = Z + multiplier / rho, _Anderson()
         for k in range(steps):
@@ -109,7 +104,7 @@ class NuclearPath:
         return Z, multiplier, violation
 
     def _block_norms(self, M: np.ndarray) -> np.ndarray:
-        return np.sqrt(np.add.reduceat(np.sum(M**2, axis=1), self._starts))
+        return np.sqrt(self._layout.sum(np.sum(M**2, axis=1)))
 
     def _shrink(self, S: np.ndarray, thresholds: np.ndarray) -> np.ndarray:
         """Soft-threshold each block's singular values, by way of the smaller of its two Gram matrices."""
