@@ -14,7 +14,8 @@ from tsrga_core.base import (
     default_threshold,
 )
 from tsrga_core.fitting import Estimation, Rows
-from tsrga_core.inputs import read_folds
+from tsrga_core.inputs import Problem, read_folds
+from tsrga_core.refinement import noise_edges
 from tsrga_core.tuning import Candidate, Fitter, search
 
 
@@ -95,7 +96,8 @@ class TSRGACV(GreedyRegressor):
 
     Parameters
     ----------
-    thresholds : the candidates. None: ten, evenly spaced in logarithm from 10 times to 0.7 of `TSRGA`'s default.
+    thresholds : the candidates. None: ten, evenly spaced in logarithm from ten times `TSRGA`'s default down to that
+        default, or to ten times what a step on pure noise would gain if that is less.
     alphas, edges, max_ranks : the candidates for `alpha`, `edge` and `max_rank`.
     cv : a number of folds, a scikit-learn splitter, or a list of (train, valid) row numbers.
     blocks, refine, max_steps, stage_two_steps, radius, comm : as in `TSRGA`.
@@ -142,7 +144,7 @@ class TSRGACV(GreedyRegressor):
         """Fit as `TSRGA.fit` does; `groups` goes to the splitter."""
         with self._fitting(X, y) as problem:
             second_steps = checked_second_steps(self.refine, self.stage_two_steps)
-            thresholds = self._thresholds(len(problem.Y))
+            thresholds = self._thresholds(problem)
             grids = [_grid(name, getattr(self, name)) for name in ("alphas", "edges", "max_ranks")]
             shrinkages = [checked_shrinkage(*settings) for settings in product(*grids)]
             candidates = [Candidate(*pair) for pair in product(thresholds, shrinkages)]
@@ -159,10 +161,14 @@ class TSRGACV(GreedyRegressor):
         self.cv_intercept_ = np.array([fold.intercept[self._responses] for fold in found.fold_fits])
         return self
 
-    def _thresholds(self, n: int) -> list[float]:
-        if self.thresholds is None:
-            return np.minimum(default_threshold(n) * np.geomspace(10, 0.7, 10), 0.9).tolist()
-        return [checked_threshold(threshold) for threshold in _grid("thresholds", self.thresholds)]
+    def _thresholds(self, problem: Problem) -> list[float]:
+        if self.thresholds is not None:
+            return [checked_threshold(threshold) for threshold in _grid("thresholds", self.thresholds)]
+        # With many rows, a step can gain far less than the default threshold and still far more than noise would.
+        n, d = problem.Y.shape
+        edge = noise_edges(np.array(problem.n_columns / problem.n_blocks), d, problem.n_blocks)
+        usual = default_threshold(n)
+        return np.geomspace(min(10 * usual, 0.9), min(usual, 10 * edge**2 / (n * d)), 10).tolist()
 
 
 class RGA(GreedyRegressor):

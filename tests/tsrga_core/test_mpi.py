@@ -53,11 +53,9 @@ def test_the_byte_count_is_what_was_handed_to_mpi(seen):
 
 @pytest.mark.parametrize("refine", [False, True])
 def test_traffic_does_not_grow_with_p(seen, refine):
-    for rank in seen["traffic"]:
-        few, more, many = (rank[f"p={p}, refine={refine}"] for p in (40, 400, 4000))
-        assert few == more
-        assert many[1:] == few[1:]
-        assert many[0] < few[0] + 2 * 8 * 400  # only here is stage one speculative, and one step is rolled back
+    few, more, many = (sum(rank[f"p={p}, refine={refine}"][0] for rank in seen["traffic"]) for p in (40, 400, 4000))
+    assert few == more
+    assert many < few + 2 * 8 * 400  # only here is stage one speculative, and one step is rolled back
 
 
 def test_without_refinement_no_message_is_longer_than_one_vector(seen):

@@ -1,0 +1,85 @@
+"""TSRGA's estimation error on the paper's Specifications 3 and 4, beside the published figures. The data is simulated.
+
+python -m benchmarks.engine_accuracy [--sizes 200 400 600 1200] [--specs 3 4] [--only refined|paper]
+"""
+
+import argparse
+
+import numpy as np
+
+from benchmarks.engine_speed import row, table
+from tsrga_core import TSRGA
+from tsrga_core.simulation import Sample, draw
+from tsrga_core.simulation.tables import paper_tuned
+
+SIZES = {
+    200: {"d": 10, "q": 12, "p": 20, "a": 1, "r": 2},
+    400: {"d": 15, "q": 18, "p": 50, "a": 2, "r": 2},
+    600: {"d": 20, "q": 25, "p": 400, "a": 3, "r": 2},
+    1200: {"d": 40, "q": 45, "p": 800, "a": 3, "r": 3},
+}
+PUBLISHED = {3: {200: 0.666, 400: 0.858, 600: 1.223, 1200: 1.388}, 4: {200: 0.401, 400: 0.562, 600: 0.812, 1200: 0.751}}
+REFINED_RUNS = {200: 500, 400: 200, 600: 30, 1200: 10}
+PAPER_RUNS = {200: 100, 400: 50, 600: 6, 1200: 3}
+
+
+def told_the_truth(sample: Sample) -> float:
+    """The error of the refinement's fit when it is given the relevant blocks and their rank."""
+    a, q, r = sample.setting.a, sample.setting.q, sample.setting.r
+    model = TSRGA(edge=0, max_rank=r, threshold=0, max_steps=10 * a * r).fit(sample.blocks[:a], sample.Y)
+    assert len(model.selected_blocks_) == a
+    return float(np.linalg.norm(model.coef_ - sample.coef[:, : a * q]))
+
+
+def with_standard_error(errors: list[float]) -> str:
+    return f"{np.mean(errors):.3f} ({np.std(errors, ddof=1) / len(errors) ** 0.5:.3f})"
+
+
+def refined(spec: int, n: int) -> None:
+    errors, told, exact = [], [], 0
+    for seed in range(REFINED_RUNS[n]):
+        sample = draw(spec, n=n, seed=seed, **SIZES[n])
+        model = TSRGA(sample.widths).fit(sample.X, sample.Y)
+        errors.append(sample.error(model.coef_))
+        told.append(told_the_truth(sample))
+        exact += model.ranks_[model.selected_blocks_].tolist() == [sample.setting.r] * sample.setting.a
+    ratios = np.mean(errors) / PUBLISHED[spec][n], f"{np.mean(errors) / np.mean(told):.3f}"
+    row(spec, n, len(errors), with_standard_error(errors), PUBLISHED[spec][n], *ratios, exact)
+
+
+def as_published(spec: int, n: int) -> None:
+    errors = []
+    for seed in range(PAPER_RUNS[n]):
+        sample = draw(spec, n=n, seed=seed, **SIZES[n])
+        errors.append(sample.error(paper_tuned(n).fit(sample.blocks, sample.Y).coef_))
+    row(spec, n, len(errors), with_standard_error(errors), PUBLISHED[spec][n], np.mean(errors) / PUBLISHED[spec][n])
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--sizes", nargs="+", type=int, choices=list(SIZES), default=list(SIZES))
+    parser.add_argument("--specs", nargs="+", type=int, choices=[3, 4], default=[3, 4])
+    parser.add_argument("--only", choices=["refined", "paper"])
+    options = parser.parse_args()
+    cells = [(spec, n) for spec in options.specs for n in options.sizes]
+    if options.only != "paper":
+        table(
+            "Specification",
+            "n",
+            "Runs",
+            "Default TSRGA",
+            "Published",
+            "Ratio",
+            "To the fit told the truth",
+            "Runs with every rank right",
+        )
+        for cell in cells:
+            refined(*cell)
+    if options.only != "refined":
+        table("Specification", "n", "Runs", "refine=False, the paper's tuning", "Published", "Ratio")
+        for cell in cells:
+            as_published(*cell)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,99 @@
+"""TSRGA under MPI, on simulated data (Specification 4). The script starts mpiexec itself.
+
+    python -m benchmarks.engine_ranks [speed] [memory]
+
+speed   one single-threaded rank against two, on 4 GB
+memory  each rank's peak memory on grids of row segments by feature groups, on 1 GB
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import sysconfig
+import time
+import tracemalloc
+from typing import Any
+
+from benchmarks.engine_speed import LARGE, row, table
+from tsrga_core import TSRGA, HorizontalTSRGA
+from tsrga_core.simulation import draw
+
+SPEED = LARGE | {"p": 256}
+MEMORY = {"n": 16_000, "d": 20, "q": 25, "p": 320, "a": 3, "r": 2}
+
+
+def launch(ranks: int, *arguments: str) -> Any:
+    launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    if launcher is None:
+        sys.exit("no mpiexec was found; install the project's mpi extra")
+    command = [launcher, "-n", str(ranks), sys.executable, "-m", "benchmarks.engine_ranks", *arguments]
+    environment = os.environ | {"OPENBLAS_NUM_THREADS": "1", "OMP_NUM_THREADS": "1"}
+    return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
+
+
+def time_on_rank(comm: Any) -> dict[str, Any]:
+    p = SPEED["p"]
+    sample = draw(4, **SPEED, blocks=range(p * comm.rank // comm.size, p * (comm.rank + 1) // comm.size))
+    model, times = TSRGA(sample.widths, comm=comm), []
+    for _ in range(2):
+        comm.Barrier()
+        started = time.perf_counter()
+        model.fit(sample.X, sample.Y)
+        times.append(time.perf_counter() - started)
+    return {"seconds": min(times), "steps": len(model.path_), "bytes": model.bytes_sent_}
+
+
+def memory_on_rank(comm: Any, segments: int) -> dict[str, Any]:
+    groups = comm.size // segments
+    segment, group = divmod(comm.rank, groups)
+    owned = range(MEMORY["p"] * group // groups, MEMORY["p"] * (group + 1) // groups)
+    tracemalloc.start()
+    sample = draw(4, **MEMORY | {"n": 2}, blocks=owned).fresh(MEMORY["n"] // segments, stream=1 + segment)
+    model = HorizontalTSRGA(sample.widths, segment=segment, comm=comm).fit(sample.X, sample.Y)
+    squared_error = sample.error(model.coef_) ** 2 / segments
+    return {"peak": tracemalloc.get_traced_memory()[1], "bytes": model.bytes_sent_, "squared_error": squared_error}
+
+
+def speed() -> None:
+    table("Ranks (n=20000, d=q=100, p=256)", "Steps", "Fit, s", "Speed-up", "Most MB sent by a rank")
+    times = []
+    for count in (1, 2):
+        ranks = launch(count, "--time")
+        times.append(max(rank["seconds"] for rank in ranks))
+        row(count, ranks[0]["steps"], times[-1], times[0] / times[-1], max(rank["bytes"] for rank in ranks) / 1e6)
+
+
+def memory() -> None:
+    table("Segments x groups (n=16000, d=20, q=25, p=320)", "Most MB held by a rank", "Most MB sent", "Error")
+    for segments, groups in ((1, 1), (2, 1), (1, 2), (2, 2), (3, 2)):
+        ranks = launch(segments * groups, "--segments", str(segments))
+        peak, sent = (max(rank[key] for rank in ranks) / 1e6 for key in ("peak", "bytes"))
+        row(f"{segments} x {groups}", round(peak), sent, sum(rank["squared_error"] for rank in ranks) ** 0.5)
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("cases", nargs="*", default=["speed", "memory"])
+    parser.add_argument("--time", action="store_true", help=argparse.SUPPRESS)
+    parser.add_argument("--segments", type=int, help=argparse.SUPPRESS)
+    options = parser.parse_args()
+    if options.time or options.segments:
+        from mpi4py import MPI
+
+        comm = MPI.COMM_WORLD
+        results = comm.gather(time_on_rank(comm) if options.time else memory_on_rank(comm, options.segments))
+        if comm.rank == 0:
+            print(json.dumps(results))
+        return
+    cases = {"speed": speed, "memory": memory}
+    if unknown := set(options.cases) - set(cases):
+        parser.error(f"unknown case {unknown.pop()}; choose from {', '.join(cases)}")
+    for case in options.cases:
+        cases[case]()
+
+
+if __name__ == "__main__":
+    main()
