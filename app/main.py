@@ -1,5 +1,6 @@
 """The tenkcast command: its subcommands, and failures turned into one line and an exit status."""
 
+import io
 import os
 import sys
 from typing import Annotated
@@ -13,10 +14,14 @@ from app.commands.export import export
 from app.commands.forecast import forecast
 from app.commands.import_ import import_
 from app.commands.refresh import refresh
-from app.commands.status import status
+from app.commands.retrain import retrain
+from app.commands.runs import runs
+from app.commands.schedule import schedule
 from app.commands.simulate import simulate
+from app.commands.status import status
 from app.commands.train import train
-from pipeline.errors import TenkcastError, UsageError
+from pipeline.errors import UsageError
+from pipeline.failures import explain
 
 cli = typer.Typer(
     name="tenkcast",
@@ -33,6 +38,9 @@ cli.command()(train)
 cli.command()(forecast)
 cli.command()(backtest)
 cli.command()(dashboard)
+cli.command()(retrain)
+cli.add_typer(schedule, name="schedule")
+cli.add_typer(runs, name="runs")
 cli.command()(simulate)
 
 
@@ -55,24 +63,32 @@ def _options(
 
 
 def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):  # a company's name must not fail in a narrow encoding
+            stream.reconfigure(errors="backslashreplace")
     # Taken out here so that it works before or after any subcommand.
     debug = "--debug" in sys.argv[1:]
     try:
-        cli([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="tenkcast")
+        try:
+            cli([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="tenkcast")
+        finally:
+            _flush_results()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        pass
     except Exception as error:
         if debug:
             raise
         from app.console import warn
 
-        warn(f"Error: {_explain(error)}")
+        warn(f"Error: {explain(error)}")
         sys.exit(2 if isinstance(error, UsageError) else 1)
 
 
-def _explain(error: Exception) -> str:
-    if isinstance(error, TenkcastError):
-        return str(error)
-    if isinstance(error, OSError) and error.strerror:
-        return f"{error.strerror}: {error.filename}" if error.filename else error.strerror
-    return f"{type(error).__name__}: {' '.join(str(error).split())} (run again with --debug for the traceback)"
+def _flush_results() -> None:
+    """Meet a closed pipe or a full disk now: at exit, Python would report it in its own way."""
+    try:
+        sys.stdout.flush()
+    except OSError as error:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise

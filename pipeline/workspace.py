@@ -16,22 +16,23 @@ FORMAT_VERSION = 1
 MARKER = "tenkcast-workspace.json"
 
 
+class Busy(TenkcastError):
+    """Another process is writing to the workspace."""
+
+
 class Workspace:
     """Opening a workspace writes nothing. Every write happens inside `writing()`."""
 
     def __init__(self, root: Path | str) -> None:
-        self.root = Path(root).expanduser().absolute()
+        self.root = Path(os.path.expanduser(root)).absolute()
         self.store = self.root / "store"
         self.cache = self.root / "cache"
         self.runs = self.root / "runs"
         self.settings_file = self.root / "tenkcast.toml"
         self._lock = FileLock(self.root / ".tenkcast.lock", thread_local=False)
-        version = self._marker().get("format", FORMAT_VERSION)
-        if version > FORMAT_VERSION:
-            raise TenkcastError(
-                f"{self.root} has workspace format {version}, and this tenkcast reads up to {FORMAT_VERSION}. "
-                "Upgrade tenkcast; the workspace was not touched."
-            )
+        if self.root.exists() and not self.root.is_dir():
+            raise TenkcastError(f"{self.root} is a file, and a workspace is a folder. Name one with --workspace DIR.")
+        self._marker()  # refuses a newer format before anything is read
 
     @classmethod
     def locate(cls, root: Path | None = None) -> "Workspace":
@@ -58,11 +59,12 @@ class Workspace:
         try:
             self._lock.acquire(timeout=0)
         except Timeout:
-            raise TenkcastError(
+            raise Busy(
                 f"Another tenkcast command is writing to {self.root}. Wait for it to finish, then try again."
             ) from None
         try:
             if outermost:
+                self._marker()  # a newer tenkcast may have been here since the workspace was opened
                 self._sweep()
             if not self.exists:
                 marker = {"format": FORMAT_VERSION, "simulated": simulated}
@@ -81,8 +83,19 @@ class Workspace:
     def _marker(self) -> dict[str, Any]:
         path = self.root / MARKER
         try:
-            return dict(json.loads(path.read_text(encoding="utf-8")))
-        except FileNotFoundError:
+            marker = json.loads(path.read_bytes())
+        except (FileNotFoundError, NotADirectoryError):
             return {}
-        except (ValueError, TypeError) as error:
-            raise TenkcastError(f"{path} is damaged ({error}). Restore it from a backup.") from error
+        except ValueError:
+            marker = None
+        if not isinstance(marker, dict) or type(marker.get("format")) is not int:
+            raise TenkcastError(
+                f"{path} is damaged. Restore it from a backup, or make it read "
+                f'{{"format": {FORMAT_VERSION}, "simulated": false}} (true for the demo\'s data).'
+            )
+        if marker["format"] > FORMAT_VERSION:
+            raise TenkcastError(
+                f"{self.root} has workspace format {marker['format']}, and this tenkcast reads up to {FORMAT_VERSION}. "
+                "Upgrade tenkcast; the workspace was not touched."
+            )
+        return marker

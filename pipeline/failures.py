@@ -1,0 +1,30 @@
+"""Any failure as one line: the cause, then the next step."""
+
+import errno
+import os
+
+from pipeline.errors import TenkcastError
+
+NO_ROOM = "What was stored before is intact. Free some space (`tenkcast runs prune` helps), then run the command again."
+NO_ACCESS = "Check its permissions, or choose another place."
+NEXT_STEPS = {
+    errno.ENOSPC: NO_ROOM,
+    errno.EDQUOT: NO_ROOM,
+    errno.EFBIG: "What was stored before is intact. Raise the limit (`ulimit -f`), then run the command again.",
+    errno.EACCES: NO_ACCESS,
+    errno.EPERM: NO_ACCESS,
+    errno.EROFS: NO_ACCESS,
+}
+
+
+def explain(error: BaseException) -> str:
+    if isinstance(error, TenkcastError):
+        return str(error)
+    if isinstance(error, KeyboardInterrupt):
+        return "The command was interrupted. Run it again."
+    if isinstance(error, MemoryError):
+        return "Out of memory. Close other programs or use fewer topics or firms, then run the command again."
+    if isinstance(error, OSError) and error.errno in errno.errorcode:
+        place = f": {error.filename}" if error.filename else ""
+        return f"{os.strerror(error.errno)}{place}. {NEXT_STEPS.get(error.errno, '')}".rstrip()
+    return f"{type(error).__name__}: {' '.join(str(error).split())} (run again with --debug for the traceback)"

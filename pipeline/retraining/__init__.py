@@ -1,0 +1,1 @@
+"""Retraining with nobody watching: when it is due, which runs may become current, and who is told of a failure."""
