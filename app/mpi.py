@@ -1,7 +1,9 @@
 """Starting MPI ranks, or joining those that a cluster's own launcher started."""
 
+import ctypes
 import os
 import shutil
+import signal
 import subprocess
 import sys
 import sysconfig
@@ -18,6 +20,7 @@ if TYPE_CHECKING:
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 LOAD_CHECK = "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"
+PR_SET_PDEATHSIG = 1
 NO_MPI = "Install it with `pip install mpich` (or load your cluster's MPI), or run with --ranks 1."
 
 
@@ -82,7 +85,8 @@ def launch(ranks: int) -> int:
     defaults = dict.fromkeys(THREAD_VARIABLES, threads) | {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
     # -P keeps a user's own app.py or pipeline.py in the current folder from shadowing ours.
     command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", "app", *sys.argv[1:]]
-    status = subprocess.run(command, env=defaults | dict(os.environ), stdin=subprocess.DEVNULL, check=False).returncode
+    environment = defaults | dict(os.environ)
+    status = subprocess.call(command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=_ending_with_us())
     if status not in (0, 1, 2):
         raise TenkcastError(f"An MPI rank died (status {status}), perhaps for lack of memory. Nothing was stored.")
     return status
@@ -90,6 +94,14 @@ def launch(ranks: int) -> int:
 
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _ending_with_us() -> Callable[[], object] | None:
+    """Have Linux stop the launcher if this process is killed; its ranks would otherwise go on holding the workspace."""
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(PR_SET_PDEATHSIG, signal.SIGTERM)
 
 
 def _load_mpi() -> Any:

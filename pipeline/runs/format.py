@@ -1,5 +1,6 @@
 """A run on disk: a folder with manifest.json, Parquet tables and arrays. It never changes once written."""
 
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -44,7 +45,7 @@ TABLES = {
 class Validation(BaseModel):
     """Out-of-sample errors, known at the origin, of `tsrga` and of two yardsticks on the same rows."""
 
-    model_config = ConfigDict(frozen=True)
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     rmse: float
     har_rmse: float
@@ -90,20 +91,21 @@ class Run:
     def open(cls, path: Path) -> "Run":
         file = path / "manifest.json"
         try:
-            manifest = Manifest.model_validate_json(file.read_bytes())
-        except (OSError, ValueError) as error:
+            fields = json.loads(file.read_bytes())
+            if fields["format"] > RUN_FORMAT:
+                raise TenkcastError(f"Run {path.name} has format {fields['format']}. Upgrade tenkcast to read it.")
+            return cls(path, Manifest.model_validate(fields))
+        except (OSError, ValueError, KeyError, TypeError) as error:
             raise _damaged(file) from error
-        if manifest.format > RUN_FORMAT:
-            raise TenkcastError(f"Run {path.name} has format {manifest.format}. Upgrade tenkcast to read it.")
-        return cls(path, manifest)
 
     def table(self, name: str, **equal_to: Any) -> pd.DataFrame:
         """Read one of TABLES, or only the rows whose columns have the given values. It is empty if the run has none."""
         if name not in self.manifest.tables:
             return pd.DataFrame(columns=list(TABLES[name]))
         file = self.path / f"{name}.parquet"
+        filters = [(column, "==", value) for column, value in equal_to.items()]
         try:
-            return pd.read_parquet(file, filters=[(column, "==", value) for column, value in equal_to.items()] or None)
+            return pd.read_parquet(file, filters=filters or None, page_checksum_verification=True)
         except (OSError, ValueError) as error:
             raise _damaged(file) from error
 
