@@ -36,4 +36,5 @@ class Job:
             self.failures.append(failure)
 
     def save_ledger(self) -> None:
-        self.ledger.save(self._ledger_file)
+        if self.ledger != Ledger.load(self._ledger_file):
+            self.ledger.save(self._ledger_file)

@@ -86,11 +86,13 @@ def test_real_data_is_kept_out_of_a_simulated_workspace(command, services, works
     assert "simulated" in command().stderr and not services.requests
 
 
-@pytest.mark.parametrize(("content", "advice"), [("{", "Delete it"), ('{"format": 2, "members": 1}', "Upgrade")])
-def test_an_unreadable_ledger_is_explained(command, workspace, content, advice):
-    workspace.store.mkdir(parents=True)
-    (workspace.store / "refresh.json").write_text(content)
-    assert advice in command().stderr
+def test_a_damaged_ledger_costs_only_downloads_and_a_newer_one_is_refused(command, workspace, store):
+    command()
+    filings = store.filings()
+    (workspace.store / "refresh.json").write_text("{")
+    assert command().returncode == 0 and store.filings().equals(filings)
+    (workspace.store / "refresh.json").write_text('{"format": 2, "members": 1}')
+    assert "Upgrade" in command().stderr
 
 
 def test_every_source_goes_through_the_users_proxy_and_ctrl_c_keeps_what_came(services, workspace, store, tmp_path):
