@@ -14,7 +14,7 @@ TICKER = re.compile(r"\^?[A-Z0-9][A-Z0-9.&=-]{0,19}")
 
 def normalise(text: str) -> str:
     """Return "BRK-B" for "brk.b", "BRK/B" or "NYSE:BRK.B", and "^GSPC" for the index's other names."""
-    ticker = US_LISTING.sub("", " ".join(text.upper().split()))
+    ticker = US_LISTING.sub("", " ".join(text.upper().split()).rstrip(".,;"))
     return MARKET if ticker in MARKET_NAMES else SHARE_CLASS.sub(r"\1-\2", ticker)
 
 

@@ -2,7 +2,6 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
 
 import numpy as np
 import pandas as pd
@@ -85,21 +84,17 @@ def read_tickers(table: Table, column: pd.Series, required: bool = True) -> pd.S
     return pd.Series(pd.array(tickers, dtype="str").take(codes), index=column.index)
 
 
-def decimal_mark(table: Table, columns: Sequence[pd.Series], given: str | None) -> str | None:
-    """Return the decimal mark that the columns' numbers show, or None if none of them tells."""
-    if given:
-        return given
-    shown: dict[str, tuple[object, str]] = {}
-    for column in filter(is_text, columns):
-        sample = column.head(TELLING_ROWS)
-        if len(column) > TELLING_ROWS:  # further down, only a comma can contradict a decimal point
-            sample = pd.concat([sample, column[column.str.contains(",", regex=False)]])
-        sample = _bare(sample)
-        sample = sample[sample.str.contains(r"^[+-]?[0-9.,]*[0-9]")]
-        for mark in ".,":
-            telling = sample[sample.str.contains(_with_marks(TELLTALE, mark))]
-            if len(telling):
-                shown.setdefault(mark, (telling.index[0], telling.iloc[0]))
+def decimal_mark(table: Table, column: pd.Series) -> str | None:
+    """Return the decimal mark that a column's numbers show, or None if none of them tells."""
+    if not is_text(column):
+        return None
+    sample = column.head(TELLING_ROWS)
+    if len(column) > TELLING_ROWS:  # further down, only a comma can contradict a decimal point
+        sample = pd.concat([sample, column[column.str.contains(",", regex=False)]])
+    bare = _bare(sample)
+    numeric = bare.str.contains(r"^[+-]?[0-9.,]*[0-9]")
+    telling = {mark: numeric & bare.str.contains(_with_marks(TELLTALE, mark)) for mark in ".,"}
+    shown = {mark: _first(sample, marked) for mark, marked in telling.items() if marked.any()}
     if len(shown) == 2:
         (point_line, point), (line, comma) = shown["."], shown[","]
         raise table.fault(
@@ -126,7 +121,7 @@ def read_whole_numbers(table: Table, column: pd.Series, what: str, lowest: int, 
     if column.isna().all():
         return pd.Series(pd.NA, index=column.index, dtype="Int64")
     digits_only = is_text(column) and column.str.fullmatch("[0-9]*").all()
-    numbers = read_numbers(table, column, what, "." if digits_only else decimal_mark(table, [column], None), whole=True)
+    numbers = read_numbers(table, column, what, "." if digits_only else decimal_mark(table, column), whole=True)
     rounded = numbers.round()
     wrong = numbers.notna() & ~(rounded.between(lowest, highest) & ((numbers - rounded).abs() < 1e-6))
     if wrong.any():

@@ -5,11 +5,12 @@ import io
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import partial
 from typing import IO
 
 from pipeline.errors import TenkcastError
 from pipeline.importing import limits
-from pipeline.importing.files import OLD_EXCEL, PDF, ZIP, InputFile
+from pipeline.importing.files import OLD_EXCEL, PARQUET, PDF, ZIP, InputFile
 
 MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -63,25 +64,27 @@ def lines(file: InputFile, stream: IO[str], longest: int) -> Iterator[str]:
         yield line
 
 
-def is_windows_1252(file: InputFile) -> bool:
-    """Whether a file with names in it is read as Windows-1252. Another code page is refused, not guessed."""
-    with file.open() as stream:
-        content = stream.read()
-    if content.startswith((ZIP, b"PAR1")) or _marked_encoding(content[:4096]):
+def is_windows_1252(file: InputFile, western_only: bool) -> bool:
+    """Whether some of a file is read as Windows-1252. With `western_only`, another script is refused, not guessed."""
+    head = file.head()
+    if head.startswith((ZIP, PARQUET)) or _marked_encoding(head) not in (None, "utf-8-sig"):
         return False
-    undecoded = [
-        (number, line)
-        for number, line in enumerate(content.splitlines(), start=1)
-        if not line.isascii() and line.decode(errors="ignore").encode() != line
-    ]
-    for number, line in undecoded:
-        stray = re.sub("[^\x00-\x7f\udc80-\udcff]", "a", line.decode(errors="surrogateescape"))
-        if NOT_WESTERN.search(stray.encode(errors="surrogateescape")) or NOT_WESTERN.search(line):
-            raise TenkcastError(
-                f"{file.name}, line {number}: the text is neither UTF-8 nor Western European. "
-                "Name its encoding, such as --encoding cp1251, gbk, cp932 or cp949."
-            )
-    return bool(undecoded)
+    _check_is_text(file, head)
+    found = False
+    with file.open() as stream:
+        for number, line in enumerate(iter(partial(stream.readline, limits.LINE_CHARACTERS), b""), start=1):
+            if line.isascii() or line.decode(errors="ignore").encode() == line:
+                continue
+            found = True
+            stray = re.sub("[^\x00-\x7f\udc80-\udcff]", "a", line.decode(errors="surrogateescape"))
+            if not western_only:
+                break
+            if NOT_WESTERN.search(stray.encode(errors="surrogateescape")) or NOT_WESTERN.search(line):
+                raise TenkcastError(
+                    f"{file.name}, line {number}: the text is neither UTF-8 nor Western European. "
+                    "Name its encoding, such as --encoding cp1251, gbk, cp932 or cp949."
+                )
+    return found
 
 
 def _errors(encoding: str | None) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.errors import TenkcastError
-from pipeline.importing import decoding, filings, layouts, listing, records
+from pipeline.importing import decoding, filings, layouts, limits, listing, records
 from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks
 from pipeline.importing.documents import read_document
 from pipeline.importing.files import PARQUET, TABLE_SUFFIXES, InputFile, located
@@ -87,25 +87,32 @@ def import_files(
 
 def _read_or_skip(file: InputFile, kind: str, hints: Hints, remarks: Remarks, alone: bool) -> Iterator[pd.DataFrame]:
     """In a folder, pass over empty files and notes that lie beside the data. A bad table is always an error."""
+    skippable = not file.named and not alone
     try:
-        yield from _read(file, kind, hints, remarks)
+        for frame in _read(file, kind, hints, remarks):
+            skippable = False
+            yield frame
     except NoDataError:
-        if file.named or alone:
+        if not skippable:
             raise
         remarks.add("Skipped as empty", file.name)
     except NoHeaderError:
-        if file.named or alone or file.suffix in TABLE_SUFFIXES:
+        if not skippable or file.suffix in TABLE_SUFFIXES:
             raise
         remarks.add(f"Skipped as not {kind}", file.name)
 
 
 def _read(file: InputFile, kind: str, hints: Hints, remarks: Remarks) -> Iterator[pd.DataFrame]:
-    if kind == "filings" and not _is_table(file):
+    is_document = kind == "filings" and not _is_table(file)
+    file = file.within(limits.DOCUMENT_BYTES) if is_document else file
+    # Of prices and spells, only ASCII is kept, and that is the same in every code page.
+    has_words = kind in ("companies", "filings")
+    if has_words and not hints.encoding and decoding.is_windows_1252(file, western_only=kind == "companies"):
+        remarks.add("Not UTF-8, so read as Windows-1252 (--encoding names another)", file.name)
+    if is_document:
         if filing := read_document(file, hints, remarks):
             yield pd.DataFrame([filing])
         return
-    if kind == "companies" and not hints.encoding and decoding.is_windows_1252(file):
-        remarks.add("Not UTF-8, so read as Windows-1252 (--encoding names another)", file.name)
     unread: list[tuple[str, TenkcastError]] = []
     any_read = False
     for table in read_tables(file, VOCABULARIES[kind], hints.encoding, texts=kind == "filings"):

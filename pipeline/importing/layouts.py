@@ -125,7 +125,7 @@ def _two_rows(table: Table, row: list[str], date: int) -> dict[int, tuple[str | 
         return {}
     if label not in TICKER_NAMES:
         capitals = all(_is_plain_ticker(cell) and cell not in UNITS for cell in written)
-        if label not in ("", "date") or not capitals or not (repeated or all(cell.isupper() for cell in written)):
+        if not capitals or not (repeated or (label in ("", "date") and all(cell.isupper() for cell in written))):
             return {}
     elif len(written) == 1 and len(set(fields)) > 1:  # a title, such as "Ticker,AAPL"
         row = [written[0]] * len(header)

@@ -104,11 +104,12 @@ def _numbers(table: Table, cells: pd.DataFrame, quotes: list[Quote], hints: Hint
     """Return closes and volumes, each (quotes * rows,), one quote after another."""
     closes = _stacked(cells, [quote.price for quote in quotes])
     volumes = _stacked(cells, [quote.volume for quote in quotes])
-    mark = decimal_mark(table, [closes, volumes], hints.decimal)
-    traded = read_numbers(table, volumes, "volume", mark, whole=True)
+    # Each column is read by what it shows itself; the other's mark only settles a 1.234 or a 1,234.
+    price_mark, volume_mark = (hints.decimal or decimal_mark(table, column) for column in (closes, volumes))
+    traded = read_numbers(table, volumes, "volume", volume_mark or price_mark, whole=True)
     if (traded < 0).any():
         raise table.fault((traded < 0).idxmax(), "the volume is negative. Correct it or leave the cell empty.")
-    return read_numbers(table, closes, "price", mark).to_numpy(), traded.to_numpy()
+    return read_numbers(table, closes, "price", price_mark or volume_mark).to_numpy(), traded.to_numpy()
 
 
 def _stacked(cells: pd.DataFrame, positions: list[int | None]) -> pd.Series:

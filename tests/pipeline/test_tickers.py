@@ -9,7 +9,7 @@ from pipeline.tickers import normalise
     [
         ("BRK-B", ["brk.b", "BRK/B", " BRK B ", "BRK_B", "NYSE:BRK.B", "brk-b.us", "BRK/B US Equity"]),
         ("^GSPC", ["^gspc", "GSPC", "SPX Index", "S&P 500"]),
-        ("NA", ["na"]),
+        ("NA", ["na", "NA."]),
         ("VOD.L", ["vod.l"]),
     ],
 )

@@ -49,6 +49,12 @@ def test_one_bad_file_keeps_all_out(store, folder):
     assert store.prices().empty
 
 
+def test_a_file_that_goes_wrong_half_way_is_not_skipped(store, folder):
+    (folder / "Z.jsonl").write_text('{"date": "2024-01-12", "close": 1}\n{"date": "2024-01-16"}\n')
+    with pytest.raises(TenkcastError, match="no price column"):
+        import_files(store, "prices", [folder])
+
+
 def test_a_file_past_the_limit_is_refused_unread(load):
     def sparse(path):
         with path.open("wb") as file:

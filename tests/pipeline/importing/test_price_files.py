@@ -24,6 +24,7 @@ ONE_TICKER = {
     "zones": PLAIN.replace("-12,", "-12 00:00:00-05:00,").replace("-16,", "-16T23:00:00-04:00,"),
     "german": "Datum;Schlusskurs;Volumen\r\n12.01.2024;1.234,5;39.480.000\r\n16.01.2024;1.240,25;1.500\r\n",
     "french": "Date;Clôture;Volume\n12/01/24;1\xa0234,5 $;39,48M\n16/01/24;1\xa0240,25 $;1 500\n".encode("cp1252"),
+    "a mark for each column": "Date;Close;Vol.\n2024-01-12;1234,5;39.48M\n2024-01-16;1240,25;1.5K\n",
     "utf-16": PLAIN.replace(",", "\t").encode("utf-16"),
     "utf-16 unmarked": PLAIN.encode("utf-16-be"),
     "title": ("Котировки, 2024\nDate,2024-02-01\n\n" + PLAIN).encode("cp1251"),
@@ -185,7 +186,7 @@ def test_a_bad_file_is_refused_with_its_cause(load, store, name, content, messag
 def test_numbers_survive_any_grouping(cents, marks):
     cells = pd.Series([f"{cent / 100:,.2f}".translate(str.maketrans(",.", marks)) for cent in cents])
     table = Table("file", [], iter([]), delimiter=";")
-    assert read_numbers(table, cells, "price", decimal_mark(table, [cells], None)).tolist() == [c / 100 for c in cents]
+    assert read_numbers(table, cells, "price", decimal_mark(table, cells)).tolist() == [c / 100 for c in cents]
 
 
 @pytest.mark.parametrize(
