@@ -2,7 +2,7 @@
 
 from datetime import date
 
-from pydantic import AwareDatetime, BaseModel, ConfigDict, field_serializer
+from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_serializer
 
 from pipeline.records import Record
 
@@ -20,9 +20,9 @@ class CorpusYear(BaseModel):
 class Ledger(Record):
     model_config = ConfigDict(frozen=False)
 
-    members: list[str] = []  # the index when its list was last read
-    named: list[str] = []  # other tickers that were asked for by name
-    prices_from: dict[str, date] = {}
-    corpus: dict[int, CorpusYear] = {}
-    without_item_7: list[str] = []  # accessions read at the SEC in vain
+    members: list[str] = Field(default_factory=list)  # the index when its list was last read
+    named: list[str] = Field(default_factory=list)  # other tickers that were asked for by name
+    prices_from: dict[str, date] = Field(default_factory=dict)
+    corpus: dict[int, CorpusYear] = Field(default_factory=dict)
+    without_item_7: list[str] = Field(default_factory=list)  # accessions read at the SEC in vain
     unfinished_since: AwareDatetime | None = None
