@@ -120,7 +120,7 @@ class Blocks:
         starts = self.layout.starts[first : last + 1]
         if len(starts) < 2:
             return []
-        target = max(512 if self._long_rows else 96, TILE_CELLS // self.n)
+        target = max(2880 if self._long_rows else 96, TILE_CELLS // self.n)
         cuts = np.unique(starts[np.searchsorted(starts, [*range(starts[0], starts[-1], target), starts[-1]])]).tolist()
         spans = [slice(start, stop) for start, stop in pairwise(cuts)]
         if self._long_rows:
@@ -180,7 +180,7 @@ def as_slice(rows: Index) -> slice | Index:
     return rows
 
 
-def row_chunks(n: int, width: int, at_least: int = 64) -> list[slice]:
+def row_chunks(n: int, width: int, at_least: int = 96) -> list[slice]:
     """Cut n rows of the given width into about equal chunks of a tile's size."""
     count = max(1, round(n / max(at_least, TILE_CELLS // max(width, 1))))
     return [slice(n * chunk // count, n * (chunk + 1) // count) for chunk in range(count)]

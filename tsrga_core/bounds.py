@@ -12,13 +12,11 @@ from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tsrga_core.blocks import Index
 from tsrga_core.communicator import Array
+from tsrga_core.single_pass import Single
 from tsrga_core.spectra import singular_value_bounds
-
-Single = NDArray[np.float32]
 
 _STRETCH = 16
 # The tail is to be small beside the limits: directions above this share of them join the head.

@@ -14,6 +14,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from scipy.linalg.blas import daxpy, dger
 
 from tsrga_core.blocks import Layout
 from tsrga_core.communicator import Array
@@ -129,17 +130,22 @@ class Greedy:
             keep**2 * fit_square + 2 * keep * weight * atom_with_fit + weight**2 * atom_square,
         )
 
-        self._scores *= keep
-        self._scores += shrink * self._cross
-        self._scores -= self._project(weight * with_columns[:, np.newaxis]) * right
+        self._update_scores(shrink, self._project(weight * with_columns[:, np.newaxis])[:, 0], right)
         self._loosen_bounds(right, shrink * max(fit_square, 0.0) ** 0.5)
         readings = time.perf_counter(), comm.bytes_sent
         return Step(pick.block, pick.width, left, right, shrink, weight, score, *self._state, *readings)
 
     def _project(self, by_column: Array) -> Array:
         if self._transposed.ndim == 1:
-            return self._transposed[:, np.newaxis] * by_column
-        return self._transposed @ by_column
+            return np.multiply(self._transposed[:, np.newaxis], by_column, order="C")
+        return np.ascontiguousarray(self._transposed @ by_column)
+
+    def _update_scores(self, shrink: float, left: Array, right: Array) -> None:
+        """S <- (1 - shrink) S + shrink X'Y - left right', in place."""
+        if self._scores.size:
+            self._scores *= 1 - shrink
+            daxpy(self._cross.ravel(), self._scores.ravel(), a=shrink)
+            dger(-1.0, right, left, a=self._scores.T, overwrite_a=True)
 
     def _offer(self) -> tuple[Array, Array | None]:
         """This rank's best atom as [score, <Y, atom>, block, width, v], and its left vector in X's units."""
@@ -175,7 +181,7 @@ class Greedy:
             for blocks, columns in self._batches if len(solved) == 1 else ():
                 open_ = np.flatnonzero(unsolved[blocks] > floor)
                 if open_.size >= _BATCH:
-                    tighter = singular_value_bounds(self._scores[columns[open_]], np.full(open_.size, floor), 4)
+                    tighter = _tight_bounds(self._scores[columns[open_]], bounds[blocks[open_]], floor)
                     unsolved[blocks[open_]] = bounds[blocks[open_]] = np.minimum(bounds[blocks[open_]], tighter)
         return solved
 
@@ -192,6 +198,12 @@ class Greedy:
         self._bounds = np.sqrt(np.square(self._bounds + shrinkage * self._dictionary.norms) + column)
         for place in self._dictionary.right_bases:
             self._bounds[place] = np.inf
+
+
+def _tight_bounds(scores: Array, bounds: Array, goal: float) -> Array:
+    """Better upper bounds for a stack of score matrices, in single precision with a margin."""
+    scaled = np.multiply(scores, 1 / bounds[:, np.newaxis, np.newaxis], out=np.empty(scores.shape, np.float32))
+    return bounds * (singular_value_bounds(scaled, goal / bounds - 1e-4, 4) + 1e-4)
 
 
 def coefficients(steps: Sequence[Step]) -> dict[int, Array]:

@@ -20,6 +20,7 @@ from tsrga_core.bounds import Run, first_doubt
 from tsrga_core.communicator import Array, Communicator
 from tsrga_core.greedy import Step
 from tsrga_core.row_products import RowProducts
+from tsrga_core.single_pass import Single, add_stretches, column_squares, single_precision_pass
 from tsrga_core.threads import spread, worker_count
 
 # The margin for rounding, as a share of |X_j| |a|: some thirty times the error of a single-precision product.
@@ -54,7 +55,7 @@ class Screen:
             top = blocks.read(slice(0, min(8, blocks.n)), slice(0, layout.n_columns))
             self._origin = np.where(np.abs(top[0]) > 16 * np.ptp(top, axis=0), top[0], 0)
             self._probed = (layout.widths >= _PROBED_WIDTHS[0]) & (layout.widths <= _PROBED_WIDTHS[1])
-            self._probes: NDArray[np.float32] | None = None
+            self._probes: Single | None = None
             self._restart(Y)
             squares = np.zeros(layout.n_columns)
             products = self._pass([*(Y.T / self._unit), np.ones(blocks.n), self._probe_direction()], squares)
@@ -167,41 +168,21 @@ class Screen:
         component = (self._blocks.take_blocks(first).dot(vector) - products.x_mean @ vector)[:, 0]
         return component / (np.linalg.norm(component) or 1.0)
 
-    def _pass(self, directions: Any, squares: Array | None = None) -> NDArray[np.float32]:
-        """X'A, (columns, k), for A' (k, n). While a tile is in cache it also serves `squares` and pending probes."""
-        blocks, layout, probes = self._blocks, self._layout, self._probes
-        A = np.ascontiguousarray(np.asarray(directions, dtype=np.float32).T)
-        products = np.zeros((layout.n_columns, A.shape[1]), dtype=np.float32)
-        stretches = np.zeros(len(layout))
-        probed = np.flatnonzero(self._probed)
-        starts, stops = layout.starts[probed], layout.starts[probed + 1]
+    def _pass(self, directions: Any, squares: Array | None = None) -> Single:
+        """X'A, (columns, k), for A' (k, n). The first pass after the probes were found also raises the norms."""
+        probes, self._probes = self._probes, None
+        stretches = np.zeros(len(self._layout))
 
-        def sweep(share: tuple[int, int]) -> None:
-            buffer = np.empty(0, dtype=np.float32)
-            with np.errstate(all="ignore"):
-                for rows, columns in blocks.tiles(*share):
-                    shape = (rows.stop - rows.start, columns.stop - columns.start)
-                    if buffer.size < shape[0] * shape[1]:
-                        buffer = np.empty(shape[0] * shape[1], dtype=np.float32)
-                    tile = buffer[: shape[0] * shape[1]].reshape(shape, order="C" if blocks.row_major else "F")
-                    origin = self._origin[columns]
-                    blocks.read(rows, columns, origin if origin.any() else None, tile)
-                    products[columns] += tile.T @ A[rows]
-                    if squares is not None:
-                        squares[columns] += (
-                            np.einsum("ij,ij->j", tile, tile) if blocks.row_major else np.vecdot(tile.T, tile.T)
-                        )
-                    if probes is not None:
-                        for place in range(*np.searchsorted(starts, [columns.start, columns.stop])):
-                            start, stop = starts[place], stops[place]
-                            image = tile[:, start - columns.start : stop - columns.start] @ probes[start:stop]
-                            stretches[probed[place]] += image @ image
+        def while_in_cache(tile: Single, columns: slice) -> None:
+            if squares is not None:
+                squares[columns] += column_squares(tile)
+            if probes is not None:
+                add_stretches(stretches, tile, columns, self._layout, probes, self._probed)
 
-        spread(sweep, blocks.shares(worker_count()))
+        products = single_precision_pass(self._blocks, self._origin, directions, while_in_cache)
         if probes is not None:
             with np.errstate(all="ignore"):
-                centred = (1 - _SLACK) * stretches - layout.sum(self._sums * probes) ** 2 / blocks.n
+                centred = (1 - _SLACK) * stretches - self._layout.sum(self._sums * probes) ** 2 / self._blocks.n
                 raised = np.fmax(self._norms, np.sqrt(centred) - _ROUNDING * self._sizes)
             self._norms = np.where(self._screened & self._probed & ~self._exact, raised, self._norms)
-            self._probes = None
         return products

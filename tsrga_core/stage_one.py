@@ -116,7 +116,7 @@ class _Speculation:
         self._working: Index = np.empty(0, dtype=np.intp)
 
     def run(self) -> StageOne:
-        comm, steps = self._problem.comm, self._steps
+        comm, steps, stumbles = self._problem.comm, self._steps, 0
         greedy, length = self._choose(self._working), min(max(16, 2 * self._Y.shape[1]), _MAX_RUN)
         while not (reason := self._stopping.reason(steps, self._total)):
             run, directions = self._speculate(greedy, length)
@@ -134,12 +134,14 @@ class _Speculation:
                 break
             self._advance(run[:accepted], directions[:accepted])
             if accepted == len(run):
-                length = min(2 * length, _MAX_RUN)
+                length, stumbles = min(2 * length, _MAX_RUN), 0
                 continue
             length = max(8, 2 * accepted)
             rivals = verdict.rivals if verdict else self._working[:0]
-            if accepted < 4:
-                self._size += self._size // 2
+            # Deep in the noise the winners cannot be guessed, and the working set soon grows to hold every block.
+            stumbles = stumbles + 1 if accepted < 4 else 0
+            if stumbles > 1:
+                self._size *= 4
             # Dropping blocks after a run that made no progress could go round in circles.
             greedy = self._choose(rivals if accepted else np.union1d(rivals, self._working))
         return StageOne(steps, self._total, self._radius, reason)
@@ -168,7 +170,7 @@ class _Speculation:
         """Start the loop on a new working set: the rivals, recent winners and the blocks that look best now."""
         blocks = self._problem.blocks
         if self._screen:
-            recent = blocks.layout.find([step.block for step in self._steps[-4 * self._size :]])
+            recent = blocks.layout.find([step.block for step in self._steps[-max(self._size, 16) :]])
             parts = [rivals, recent, self._screen.leaders(self._size), self._screen.unscreened]
             self._working = np.unique(np.concatenate(parts))
         if not self._screen or 2 * len(self._working) > len(blocks.layout):
