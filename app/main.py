@@ -28,6 +28,7 @@ cli = typer.Typer(
     help="Forecast twelve months of volatility, volume, beta and return from prices and 10-K reports.",
     no_args_is_help=True,
     pretty_exceptions_enable=False,
+    rich_markup_mode=None,  # loading rich would double the time that --help takes
 )
 cli.command()(demo)
 cli.command()(refresh)
@@ -42,6 +43,19 @@ cli.command()(retrain)
 cli.add_typer(schedule, name="schedule")
 cli.add_typer(runs, name="runs")
 cli.command()(simulate)
+
+
+def _list_whole_summaries(group: typer.Typer) -> None:
+    """Left alone, a list of commands cuts each summary off at the end of its first line."""
+    for command in group.registered_commands:
+        command.short_help = (command.callback.__doc__ or "").partition("\n\n")[0]
+    for entry in group.registered_groups:
+        if inner := entry.typer_instance:
+            entry.short_help = inner.info.help
+            _list_whole_summaries(inner)
+
+
+_list_whole_summaries(cli)
 
 
 def _print_version(asked: bool) -> None:

@@ -6,7 +6,7 @@ import tomllib
 from datetime import datetime
 from typing import Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_validator
+from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from pipeline.errors import TenkcastError, UsageError
 from pipeline.workspace import Workspace
@@ -18,6 +18,13 @@ LARGEST_FILE = 1_000_000  # bytes
 
 class Section(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid")
+
+    @field_validator("*", mode="before")
+    @classmethod
+    def _no_truth_for_a_number(cls, value: object, info: ValidationInfo) -> object:
+        if isinstance(value, bool) and cls.model_fields[str(info.field_name)].annotation is not bool:
+            raise ValueError("It does not take true or false")  # which would pass for 1 and 0
+        return value
 
     def overridden(self, **flags: Any) -> Self:
         """Return these settings with the flags that were given (not None) on top."""
@@ -124,7 +131,9 @@ def read_toml(workspace: Workspace) -> dict[str, Any]:
 def _suggestion(key: str) -> str:
     """Name the key that was probably meant: misspelt, or right but in the wrong section."""
     sections = Settings().model_dump()
-    section, _, name = key.rpartition(".")
+    section, _, name = key.partition(".")
+    if section not in sections:
+        section, name = "", key
     everywhere = {inner: f"{outer}.{inner}" for outer, names in sections.items() for inner in names}
     here = {inner: f"{section}.{inner}".lstrip(".") for inner in sections.get(section, sections)}
     known = everywhere | here

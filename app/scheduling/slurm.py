@@ -19,6 +19,6 @@ def render(job: Job, ranks: int) -> str:
         f"#   {job.at.minute} {job.at.hour} * * * sbatch /path/to/this/script",
         *(f"export {name}={shlex.quote(value)}" for name, value in job.environment.items()),
         # The allocation sets the number of ranks, so none of them may launch more.
-        f"exec srun {shlex.join([*job.command, '--ranks', '1'])}",
+        f"exec srun --kill-on-bad-exit {shlex.join([*job.command, '--ranks', '1'])}",
     ]
     return "\n".join(lines) + "\n"

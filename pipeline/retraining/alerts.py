@@ -14,6 +14,7 @@ from pipeline.settings import RetrainSettings, read_toml
 from pipeline.workspace import Workspace
 
 STANDARD_ERROR = 2
+OWN_KEYS = ("on_failure", "on_failure_seconds")
 
 
 def report_failure(workspace: Workspace, reason: str, progress: Progress, run_id: str = "") -> None:
@@ -32,7 +33,7 @@ def _alert_settings(workspace: Workspace) -> RetrainSettings:
     """Read only the alert's own keys: a mistake elsewhere in the file is a failure that the user must hear of."""
     try:
         section = read_toml(workspace).get("retrain")
-        own = {key: section[key] for key in section if key.startswith("on_failure")} if type(section) is dict else {}
+        own = {key: section[key] for key in OWN_KEYS if key in section} if isinstance(section, dict) else {}
         return RetrainSettings.model_validate(own)
     except (TenkcastError, OSError, ValidationError):
         return RetrainSettings()

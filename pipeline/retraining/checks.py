@@ -18,11 +18,11 @@ def objections(
 ) -> list[str]:
     """Return why `run` should not replace `current`. `refreshed` is None if the store was used as it was."""
     new = run.manifest
-    found = [*_not_finite(run), *_worse_than_har(new, settings)]
+    found = [*_not_finite(run), *_less_accurate(new, current, settings)]
     if refreshed:
         found += _stale(new, refreshed, settings, today)
     if current:
-        found += [*_shrunk(new, current, settings), *_worse_than_current(new, current, settings)]
+        found += _shrunk(new, current, settings)
     return found
 
 
@@ -61,23 +61,18 @@ def _shrunk(new: Manifest, current: Manifest, settings: RetrainSettings) -> Iter
         yield f"It has no forecast of {name_some(lost)}, which the current run has."
 
 
-def _worse_than_har(new: Manifest, settings: RetrainSettings) -> Iterator[str]:
+def _less_accurate(new: Manifest, current: Manifest | None, settings: RetrainSettings) -> Iterator[str]:
+    """Compare with the current run, which shows spoilt data, and with har, which shows a spoilt fit."""
+    # The protocols validate on different rows.
+    earlier = current.validation if current and current.settings["protocol"] == new.settings["protocol"] else {}
     for target, errors in new.validation.items():
-        if not errors.rmse <= settings.max_error_ratio * errors.har_rmse:  # so that NaN fails too
-            yield _much_worse(target, errors.rmse, "har's", errors.har_rmse)
-
-
-def _worse_than_current(new: Manifest, current: Manifest, settings: RetrainSettings) -> Iterator[str]:
-    if new.settings["protocol"] != current.settings["protocol"]:  # they validate on different rows
-        return
-    for target, errors in new.validation.items():
-        before = current.validation.get(target)
+        before = earlier.get(target)
+        accepted_lag = before.rmse / before.har_rmse if before and before.rmse > before.har_rmse > 0 else 1
+        worse = f"Its validation error for {target} is much worse: {errors.rmse:.3f} against"
         if before and errors.rmse > settings.max_error_ratio * before.rmse:
-            yield _much_worse(target, errors.rmse, "the current run's", before.rmse)
-
-
-def _much_worse(target: str, rmse: float, whose: str, theirs: float) -> str:
-    return f"Its validation error for {target} is much worse: {rmse:.3f} against {whose} {theirs:.3f}."
+            yield f"{worse} the current run's {before.rmse:.3f}."
+        elif not errors.rmse <= settings.max_error_ratio * accepted_lag * errors.har_rmse:  # so that NaN fails too
+            yield f"{worse} har's {errors.har_rmse:.3f}."
 
 
 def _months(day: date) -> int:
