@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pipeline.errors import TenkcastError, UsageError
+from tsrga_core.baselines.covariances import MAX_FEATURES
 from tsrga_core.communicator import Communicator
 from tsrga_core.simulation.experiments import EXPERIMENTS, Experiment
 from tsrga_core.simulation.specifications import Setting
@@ -21,13 +22,21 @@ class Job:
     experiment: Experiment
     setting: Setting
     repetitions: int
+    rivals: bool
+
+    @property
+    def gram_columns(self) -> int:
+        """The size of the largest Gram matrix that a baseline forms: the oracle's, or the Lasso's."""
+        if self.setting.multivariate:
+            return self.setting.a * self.setting.q
+        return self.setting.p if self.rivals and self.experiment.has_curves else 0
 
     @property
     def title(self) -> str:
         return f"{self.experiment.title} ({self.experiment.describe(self.setting).replace(',', ', ')})"
 
 
-def plan(names: Sequence[str], size: str, repetitions: int | None, seed: int) -> list[Job]:
+def plan(names: Sequence[str], size: str, repetitions: int | None, seed: int, *, rivals: bool = True) -> list[Job]:
     """Every job that the arguments ask for; any fault in them is raised before the first one runs."""
     words = [word.strip().lower() for name in names for word in name.split(",") if word.strip()] or ["all"]
     jobs = []
@@ -39,7 +48,11 @@ def plan(names: Sequence[str], size: str, repetitions: int | None, seed: int) ->
             settings = _settings(experiment, size.replace(" ", "").lower(), seed)
         except ValueError as error:
             raise UsageError(f"Experiment {name} cannot run at --size {size}: {error}.") from None
-        jobs += [Job(experiment, setting, repetitions or experiment.quick_repetitions) for setting in settings]
+        jobs += [Job(experiment, setting, repetitions or experiment.quick_repetitions, rivals) for setting in settings]
+    for job in jobs:
+        if job.gram_columns > MAX_FEATURES:
+            advice = "use fewer" if job.setting.multivariate else "use fewer, or pass --no-rivals"
+            raise UsageError(f"{job.title} is past its baseline's limit of {MAX_FEATURES} columns; {advice}.")
     return jobs
 
 
@@ -47,18 +60,24 @@ def require_memory(job: Job, comm: Communicator) -> None:
     """Refuse a job whose data alone would not fit in a machine's memory, which would end in a kill. Collective."""
     if not hasattr(os, "sysconf"):
         return
-    setting, host = job.setting, zlib.crc32(socket.gethostname().encode())
+    host = zlib.crc32(socket.gethostname().encode())
     neighbours = int((comm.allgather(host) == host).sum())
-    # Specifications 1 and 2 and the GLMs are also drawn whole, for baselines that copy them for each of five folds.
-    blocks = -(-setting.p // comm.size) if setting.multivariate else 6 * setting.p
-    cells = (setting.n + TEST_ROWS + 2 * setting.d) * (blocks * setting.q + 4 * setting.d)
-    needed, memory = 8 * cells * neighbours, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
+    needed, memory = 8.0 * _cells(job, comm.size) * neighbours, os.sysconf("SC_PHYS_PAGES") * os.sysconf("SC_PAGE_SIZE")
     needed, memory = max(comm.allgather([needed, memory]).tolist(), key=lambda pair: pair[0] / pair[1])
     if needed > 0.9 * memory:
         raise TenkcastError(
             f"{job.title} needs about {needed / 1e9:,.0f} GB on a machine that has {memory / 1e9:,.0f} GB. "
             "Choose a smaller --size, or start the ranks on several machines."
         )
+
+
+def _cells(job: Job, ranks: int) -> int:
+    """Roughly how many numbers a rank holds at once."""
+    setting = job.setting
+    # The rivals of the one-response models draw all columns, and keep copies or Gram matrices for each of five folds.
+    blocks = 6 * setting.p if job.rivals and not setting.multivariate else -(-setting.p // ranks)
+    grams = (6 if setting.multivariate else 24) * job.gram_columns**2
+    return (setting.n + TEST_ROWS + 3 * setting.d) * (blocks * setting.q + 4 * setting.d) + grams
 
 
 def _settings(experiment: Experiment, size: str, seed: int) -> list[Setting]:

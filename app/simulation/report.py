@@ -29,11 +29,11 @@ def show(job: Job, outcome: Outcome) -> None:
     show_table(heading(job, outcome), ["mean (standard error)", *outcome.measures], rows)
 
 
-def save(job: Job, outcome: Outcome, folder: Path, *, rivals: bool) -> list[Path]:
+def save(job: Job, outcome: Outcome, folder: Path) -> list[Path]:
     """Write every repetition's values and, if there are curves, their points and their plot; return the files."""
     size = job.experiment.describe(job.setting).replace("=", "").replace(",", "-")
     stem = f"simulated-{job.experiment.name}-{size}-seed{job.setting.seed}-reps{job.repetitions}-ranks{outcome.ranks}"
-    stem += "" if rivals else "-no-rivals"
+    stem += "" if job.rivals else "-no-rivals"
     files = {
         f"{stem}.csv": _csv(
             ["method", "repetition", *(measure.lower().replace(" ", "_") for measure in outcome.measures)],

@@ -30,7 +30,7 @@ def run(request: Request, ranks: int | None) -> None:
     world = mpi.world()
     comm = Communicator(world)
     try:
-        jobs = plan(request.experiments, request.size, request.repetitions, request.seed)
+        jobs = plan(request.experiments, request.size, request.repetitions, request.seed, rivals=request.rivals)
         for job in jobs:
             require_memory(job, comm)
         _require_writable(request.folder, comm)
@@ -67,12 +67,12 @@ def _run_job(job: Job, request: Request, world: Any) -> None:
     speaks = Communicator(world).rank == 0
     progress = console.TerminalProgress() if speaks else SILENT
     with progress.step(f"Simulating: {job.title}", 2 * job.repetitions) as advance:
-        study = Study(job.setting, job.repetitions, world, request.rivals, advance)
+        study = Study(job.setting, job.repetitions, world, job.rivals, advance)
         outcome = job.experiment.run(study, request.iterations)
     if speaks:
         report.show(job, outcome)
         sys.stdout.flush()
-        for path in report.save(job, outcome, request.folder, rivals=request.rivals):
+        for path in report.save(job, outcome, request.folder):
             console.warn(f"Wrote {path}")
 
 

@@ -2,7 +2,6 @@
 
 from dataclasses import asdict, dataclass
 
-from tsrga_core.baselines.covariances import MAX_FEATURES
 from tsrga_core.simulation.curves import large_curves, sparse_curves
 from tsrga_core.simulation.specifications import Setting, make_setting
 from tsrga_core.simulation.study import Outcome, Study
@@ -35,9 +34,6 @@ class Experiment:
         setting = make_setting(self.spec, **(values | (changes or {})), seed=seed)
         if setting.n < MIN_ROWS:
             raise ValueError(f"n={setting.n} is too few rows to validate on; use at least {MIN_ROWS}")
-        columns = setting.a * setting.q if setting.multivariate else setting.p
-        if columns > MAX_FEATURES:
-            raise ValueError(f"its centralised baseline takes at most {MAX_FEATURES} columns, not {columns}; use fewer")
         return setting
 
     def describe(self, setting: Setting) -> str:
