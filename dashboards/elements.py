@@ -1,6 +1,7 @@
 """What the pages are made of. Text from users' files goes only through `title`, st.text, tables and charts."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from html import escape
 from typing import Any, Literal
 
@@ -11,6 +12,7 @@ from dashboards import wording
 from dashboards.charts.parts import Chart
 from dashboards.figures import units
 from dashboards.visit import Visit, this_visit
+from pipeline.errors import TenkcastError
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
 from pipeline.tabular import to_csv
@@ -35,12 +37,23 @@ def plain_warning(text: str, key: str) -> None:
     st.container(key=f"warning-{key}").text(text)
 
 
+@contextmanager
+def explaining_failure(key: str) -> Iterator[None]:
+    """Show a damaged or unreadable file as one line, and go on with what follows."""
+    try:
+        yield
+    except (TenkcastError, OSError) as error:
+        plain_warning(str(error), key)
+
+
 def draw(chart: Chart) -> None:
     st.vega_lite_chart(chart.data, chart.spec, width="stretch", alt=chart.description)
 
 
 def table(rows: pd.DataFrame, name: str, columns: Mapping[str, Any] | None = None, most: int = 10) -> None:
     """Show up to `most` rows at a time, and offer them all as `name`.csv."""
+    numbers = {name: st.column_config.NumberColumn(alignment="right") for name in rows.select_dtypes("number")}
+    columns = numbers | dict(columns or {})
     with st.container(gap="xxsmall"):
         st.dataframe(rows, hide_index=True, column_config=columns, height=table_height(len(rows), most), placeholder="")
         download(rows, name)
@@ -51,7 +64,7 @@ def table_height(rows: int, most: int) -> int | Literal["content"]:
 
 
 def download(rows: pd.DataFrame, name: str, label: str = "Download CSV") -> None:
-    simulated = this_visit().shelf.workspace.simulated
+    simulated = this_visit().simulated
     st.download_button(
         label,
         lambda: csv_file(rows, simulated),
@@ -72,17 +85,19 @@ def csv_file(rows: pd.DataFrame, simulated: bool) -> bytes:
 def number(target: str, label: str | None = None, signed: bool = False) -> Any:
     """Return a table column of values in a target's units."""
     form = f"%{'+' if signed else ''}.{TARGETS[target].decimals}f"
-    return st.column_config.NumberColumn(label, format=form, help=units.axis_title(target))
+    return st.column_config.NumberColumn(label, format=form, help=units.axis_title(target), alignment="right")
 
 
 def year_ahead(run: Run, target: str, last: float, ahead: float) -> None:
     """Show a card with the next twelve months' mean against the last twelve's."""
+    change = round(ahead - last, TARGETS[target].decimals)
     st.metric(
         units.axis_title(target) + (" :orange-badge[no skill]" if lacks_skill(run, target) else ""),
         "No forecast" if pd.isna(ahead) else units.level(target, ahead),
-        None if pd.isna(ahead - last) else units.difference(target, ahead - last),
+        None if pd.isna(change) else units.difference(target, change),
         delta_color="off",
-        delta_description=None if pd.isna(ahead - last) else f"from {units.level(target, last)}",
+        delta_arrow="auto" if change else "off",
+        delta_description=None if pd.isna(change) else f"from {units.level(target, last)}",
         help=f"{wording.MEANINGS[target]} The mean of the next twelve months, against that of the last twelve.",
         border=True,
         height="stretch",

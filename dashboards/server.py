@@ -1,5 +1,7 @@
 """The dashboard's process: `python -P -m dashboards.server ADDRESS PORT`, with TENKCAST_WORKSPACE set."""
 
+import gc
+import importlib
 import ipaddress
 import os
 import socket
@@ -19,6 +21,7 @@ from pipeline.errors import TenkcastError
 from pipeline.workspace import Workspace
 
 SCRIPT = Path(__file__).parent / "views" / "main.py"
+LATE_IMPORTS = ("PIL.Image", "streamlit.emojis", "dashboards.elements", "dashboards.controls")
 # Given as flags, which outrank any Streamlit configuration that the user keeps for other work.
 OPTIONS = {
     "browser.gatherUsageStats": "false",
@@ -49,9 +52,13 @@ def flags(address: str, port: int) -> list[str]:
     return [f"--{name}={value}" for name, value in options]
 
 
+def forbid_lookups() -> None:
+    """Stop Streamlit from asking outside hosts for this machine's addresses, as it does for any foreign origin."""
+    net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
+
+
 def serve(address: str, port: int) -> None:
-    # Streamlit asks outside hosts for this machine's addresses when it meets a foreign origin; no option stops it.
-    net_util.get_external_ip = net_util.get_internal_ip = lambda: None
+    forbid_lookups()
     _read_ahead()
     threading.Thread(target=_announce, args=(address, port), daemon=True).start()
     cli.main(["run", str(SCRIPT), *flags(address, port)], prog_name="tenkcast dashboard")
@@ -59,11 +66,15 @@ def serve(address: str, port: int) -> None:
 
 def _read_ahead() -> None:
     """Fill the caches, so that the first visitor does not wait. The pages report any failure."""
+    for name in LATE_IMPORTS:
+        with suppress(ImportError):
+            importlib.import_module(name)
     with suppress(TenkcastError, OSError):
         shelf = Shelf.read(Workspace.locate())
         if run := shelf.default_run:
             outlook = load_outlook(run.path)
             past_forecasts(shelf, shelf.backtest_for(run), run, outlook.tickers[0], outlook.targets[0])
+    gc.freeze()  # a collection that walks every imported module stalls a page
 
 
 def _announce(address: str, port: int) -> None:
@@ -73,6 +84,8 @@ def _announce(address: str, port: int) -> None:
             break
         time.sleep(0.05)
     print(f"The dashboard is at http://{f'[{host}]' if ':' in host else host}:{port} (Ctrl-C stops it).", flush=True)
+    # Streamlit prints before it stops, and never stops if that fails, as when Ctrl-C has ended a pipe's reader.
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 if __name__ == "__main__":

@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +10,7 @@ import streamlit as st
 
 from dashboards.figures.outlook import Outlook, load_outlook
 from dashboards.figures.shelf import Shelf
+from pipeline.errors import TenkcastError
 from pipeline.runs.format import Run
 from pipeline.targets import TARGETS
 from pipeline.tickers import normalise
@@ -22,7 +24,7 @@ class Visit:
     shelf: Shelf
     run: Run | None
     backtest: Run | None
-    ticker: str  # empty without a run
+    ticker: str
     target: str
     address: dict[str, str]  # the query that reproduces this view
     corrections: tuple[str, ...]  # what the address asked for in vain; plain text
@@ -44,11 +46,11 @@ class Visit:
         run_id = choose("run", asked.get("run", ""), {CURRENT: None, **runs}, CURRENT, "the current one")
         backtest_id = choose("backtest", asked.get("backtest", ""), backtests, "", "the newest")
         target = choose("target", asked.get("target", "").lower(), TARGETS, "volatility", "volatility")
-        run, ticker = runs.get(run_id, shelf.default_run), ""
+        run, ticker = runs.get(run_id, shelf.default_run), normalise(asked.get("company", ""))
         if run:
-            tickers = load_outlook(run.path).tickers
-            typed = normalise(asked.get("company", ""))
-            ticker = choose("company", typed, dict.fromkeys(tickers), tickers[0], tickers[0])
+            with suppress(TenkcastError):  # a page that needs a damaged run says so; the others still work
+                tickers = load_outlook(run.path).tickers
+                ticker = choose("company", ticker, dict.fromkeys(tickers), tickers[0], tickers[0])
         address = {"company": ticker, "target": target, "run": run_id, "backtest": backtest_id}
         backtest = backtests.get(backtest_id) or shelf.backtest_for(run)
         given = {name: value for name, value in address.items() if value}
@@ -57,6 +59,12 @@ class Visit:
     @property
     def outlook(self) -> Outlook | None:
         return load_outlook(self.run.path) if self.run else None
+
+    @property
+    def simulated(self) -> bool:
+        return self.shelf.workspace.simulated or any(
+            run and run.manifest.simulated for run in (self.run, self.backtest)
+        )
 
     def command(self, words: str) -> str:
         """Return a tenkcast command line for this workspace."""

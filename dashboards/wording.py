@@ -12,6 +12,7 @@ from pipeline.targets import TARGETS
 
 SIMULATED = "**Simulated data.** These firms, prices and filings are made up."
 NO_SKILL = "On past data the forecast did no better than the historical mean."
+TEXT_FAILED = "it did not improve held-out forecasts by more than luck would"
 MODELS = {
     "tsrga": "TSRGA",
     "tsrga_no_text": "TSRGA without text",
@@ -74,14 +75,17 @@ def text_gain(target: str, gains: pd.DataFrame) -> str:
         return f"This backtest did not run TSRGA with and without text for {name}, so it cannot say what text adds."
     if "with_text" not in rows.index:
         return "No firm had a 10-K in this backtest, so it cannot say what text adds."
-    row = rows.loc["with_text"]
-    if not row[["gain", "lower", "upper"]].astype(float).abs().max() >= NOTICEABLE_GAIN:
-        return f"The 10-K text added nothing to the {name} forecasts: their errors were the same with and without it."
-    change = (
-        f"For firms with a 10-K, its text made {name} errors {abs(row.gain):.2%} "
-        f"{'smaller' if row.gain >= 0 else 'larger'}"
-    )
+    if rows.loc["with_text", ["gain", "lower", "upper"]].astype(float).abs().max() >= NOTICEABLE_GAIN:
+        return f"For firms with a 10-K, its text made {name} errors {_gain(rows.loc['with_text'])}."
+    nothing = f"The 10-K text added nothing to the {name} forecasts"
+    if "forced" not in rows.index:
+        return f"{nothing}: their errors were the same with and without it."
+    return f"{nothing}, as it never earned a place; forcing it in would have made errors {_gain(rows.loc['forced'])}."
+
+
+def _gain(row: pd.Series) -> str:
+    change = f"{abs(row.gain):.2%} {'smaller' if row.gain >= 0 else 'larger'}"
     if pd.isna(row.lower):
-        return f"{change}, but too few years were tested to tell that from luck."
+        return f"{change}, but too few years were tested to tell that from luck"
     verdict = "a real gain" if row.lower > 0 else "a real loss" if row.upper < 0 else "which could be luck"
-    return f"{change}, {verdict} (95% interval for the gain: {row.lower:+z.2%} to {row.upper:+z.2%})."
+    return f"{change}, {verdict} (95% interval for the gain: {row.lower:+z.2%} to {row.upper:+z.2%})"

@@ -28,20 +28,19 @@ def heat_map(cells: pd.DataFrame, titles: tuple[str, str, str], form: str, reach
 
     Orange is up; with `good`, where up is better, blue is.
     """
-    scale = DIVERGING | {"domain": [-reach, 0, reach], "clamp": True}
-    if good:
-        scale["range"] = list(scale["range"])[::-1]
+    domain = [reach * share for share in (-1, -0.001, 0.001, 1)]
+    scale = {"domain": domain, "range": DIVERGING[::-1] if good else DIVERGING, "interpolate": "rgb", "clamp": True}
     tips = [tip("row", titles[0]), tip("column", titles[1]), tip("value", titles[2], form)]
     legend = {"title": titles[2], "titleOrient": "left", "titleLimit": 420, "gradientThickness": 10, "tickCount": 3}
     legend |= {"titleColor": INK, "titleFontSize": 12}
     layers = [
         layer("rect", color=amount("value", titles[2], scale=scale, legend=legend), tooltip=tips),
-        layer("text", {"color": INK, "fontSize": 11}, text=amount("value", format=form), tooltip=tips),
+        layer("text", {"color": INK, "fontSize": 12}, text=amount("value", format=form), tooltip=tips),
     ]
     axes = {"x": category("column", titles[1]), "y": category("row")}
     for axis in axes.values():
         axis["scale"] = {"paddingInner": 0.06}
-    height = rows_high(cells.row.nunique(), 26) + 15
+    height = rows_high(cells.row.nunique(), 26) + 25
     return layered(cells[["row", "column", "value"]].reset_index(drop=True), titles[2], height, layers, **axes)
 
 
@@ -77,17 +76,17 @@ def stopping_path(steps: pd.DataFrame) -> Chart:
     )
     layers = [layer("line", {"color": GREY}), points | {"transform": [{"filter": "datum.step > 0"}]}]
     across = amount("step", "Step", axis={"tickMinStep": 1, "format": "d", "grid": False}, scale={"nice": False})
-    up = amount("left", "% of the variance unexplained", scale={"zero": False})
+    up = amount("left", "% of the variance unexplained", scale={"zero": False}, axis={"tickCount": 6})
     return layered(data[["step", "label", "left", "kind"]], "The stopping path", 360, layers, x=across, y=up)
 
 
 def firms_by_year(years: pd.DataFrame) -> Chart:
     """Show each `year`'s firms that are `priced`, and those of them with `text`."""
-    colours = {"With prices": GREY, "With a 10-K filed in the year": BLUE}
+    colours = {"With prices": "rgba(138, 145, 156, 0.5)", "With a 10-K filed in the year": BLUE}
     tips = [tip("year", "Year"), tip("priced", "With prices", "d"), tip("text", "With a 10-K", "d")]
     layers = [
-        layer("bar", {"opacity": opacity}, y=amount(field, "Firms"), color=keyed(name, colours), tooltip=tips)
-        for field, name, opacity in zip(("priced", "text"), colours, (0.5, 1), strict=True)
+        layer("bar", y=amount(field, "Firms"), color=keyed(name, colours), tooltip=tips)
+        for field, name in zip(("priced", "text"), colours, strict=True)
     ]
     return layered(years, "Firms covered by year", 330, layers, x=category("year", "Year", labelOverlap=True))
 

@@ -11,7 +11,13 @@ BLUE, ORANGE, GREY = "#2a8ad4", "#d9770b", "#8a919c"
 INK = "currentColor"  # the page's text colour, so it follows the theme without a rerun
 OTHERS = ("#009e73", "#cc79a7", "#d55e00", "#8f7ee6", "#b39b00", "#3fb8c9", "#a0704a", GREY)
 DASHES = ([6, 3], [2, 2], [9, 3, 2, 3], [4, 4])
-DIVERGING = {"range": [BLUE, "rgba(140, 140, 140, 0.08)", ORANGE], "interpolate": "rgb"}
+# Blue to orange through the page's own background, and never so strong that INK is hard to read on it.
+DIVERGING = [
+    "rgba(42, 138, 212, 0.7)",
+    "rgba(42, 138, 212, 0.03)",
+    "rgba(217, 119, 11, 0.03)",
+    "rgba(217, 119, 11, 0.7)",
+]
 LEGEND = {"orient": "top", "title": None, "offset": 6, "padding": 0, "labelLimit": 220, "labelColor": INK}
 AXES = {"labelColor": INK, "labelOpacity": 0.8, "titleColor": INK, "titleOpacity": 0.8, "titleFontSize": 12}
 
@@ -25,7 +31,13 @@ class Chart:
 
 def layered(data: pd.DataFrame, description: str, height: int, layers: list[Spec], **shared: Spec) -> Chart:
     """Return the layers over one table; `shared` are the channels that all of them have."""
-    config = {"axis": AXES | {"titlePadding": 8}, "legend": LEGEND}
+    config: Spec = {
+        "axis": AXES | {"titlePadding": 8, "labelPadding": 7},
+        "axisY": {"labelFlush": False},
+        "legend": LEGEND,
+    }
+    config["axisX"] = {"labelFlush": True}
+    config["aria"] = False  # the chart has one description; one for every mark only slows the drawing
     return Chart(data, {"height": height, "layer": layers, "encoding": shared, "config": config}, description)
 
 
@@ -53,4 +65,4 @@ def tip(field: str, title: str, form: str | None = None) -> Spec:
 
 
 def rows_high(rows: int, each: int = 24) -> int:
-    return rows * each + 85
+    return rows * each + 75

@@ -63,7 +63,7 @@ def waterfall(target: str, effects: pd.DataFrame) -> Chart:
     scale = {"domain": ["Raises it", "Lowers it"], "range": [ORANGE, BLUE]}
     tips = [tip("label", "Block"), tip("written", "Effect"), tip("end", "Running total", f".{decimals}f")]
     colour = {"field": "kind", "type": "nominal", "scale": scale}
-    bars = layer("bar", {"height": 14}, x=across("start"), x2={"field": "end"}, color=colour, tooltip=tips)
+    bars = layer("bar", {"height": 16}, x=across("start"), x2={"field": "end"}, color=colour, tooltip=tips)
     diamond = {"shape": "diamond", "filled": True, "size": 130, "color": INK, "opacity": 1}
     layers = [
         layer("text", {"align": "left", "dx": 10, "color": INK}, x=across("right"), text={"field": "written"}),
@@ -72,11 +72,13 @@ def waterfall(target: str, effects: pd.DataFrame) -> Chart:
     ]
     order = category("label") | {"sort": {"field": "row", "op": "min"}}
     description = f"{units.axis_title(target)}: what each block adds to the forecast"
-    return layered(data.assign(row=data.index), description, rows_high(len(data), 23), layers, y=order)
+    return layered(data.assign(row=data.index), description, rows_high(len(data), 28), layers, y=order)
 
 
-def bars(labels: pd.Series, values: pd.Series, what: str, title: str, colour: str, form: str = ".2f") -> Chart:
-    data = pd.DataFrame({"label": labels.to_numpy(), "value": values.to_numpy()})
-    tips = [tip("label", what), tip("value", title, form)]
-    layers = [layer("bar", {"color": colour, "height": 14}, x=amount("value", title), tooltip=tips)]
-    return layered(data, f"{title}, by {what.lower()}", rows_high(len(data), 21), layers, y=category("label"))
+def words(rows: pd.DataFrame, colour: str) -> Chart:
+    """Show the size of each `word`'s `weight`, which is at most 1."""
+    data = pd.DataFrame({"word": rows.word.to_numpy(), "weight": rows.weight.abs().to_numpy()})
+    across = amount("weight", "Weight (the strongest word has 1)", scale={"domain": [0, 1]}, axis={"tickCount": 5})
+    tips = [tip("word", "Word"), tip("weight", "Weight", ".2f")]
+    layers = [layer("bar", {"color": colour, "height": 14}, x=across, tooltip=tips)]
+    return layered(data, "Words by weight", rows_high(len(data), 21), layers, y=category("word", labelFontSize=13))

@@ -1,7 +1,10 @@
 """Charts over calendar months."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from itertools import cycle
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from dashboards.charts.parts import (
@@ -20,89 +23,98 @@ from dashboards.charts.parts import (
     tip,
 )
 from dashboards.figures import units
+from pipeline.months import month_name
 from pipeline.targets import TARGETS
 
 INTERVAL = "80% interval"
+UNKNOWN = "\N{EN DASH}"
+TIPS = (
+    tip("month_text", "Month"),
+    tip("actual_text", "Actual"),
+    tip("forecast_text", "Forecast"),
+    tip("interval_text", INTERVAL),
+)
 PALE_BLUE = "rgba(42, 138, 212, 0.22)"
 STROKES = {"symbolType": "stroke", "symbolStrokeWidth": 3, "symbolOpacity": 1, "columns": 4}
 
 
 def fan(
-    target: str,
-    timeline: pd.DataFrame,
-    sector: pd.Series | None = None,
-    models: Mapping[str, pd.Series] | None = None,
-    height: int = 290,
+    target: str, timeline: pd.DataFrame, sector: pd.Series | None = None, models: Mapping[str, pd.Series] | None = None
 ) -> Chart:
     """History flowing into the forecast and its interval. `timeline` is an Outlook's; the series share its months."""
-    data = timeline.assign(joined=timeline.forecast)
-    tips = _tips(target, data)
-    if timeline.forecast.notna().any():  # the forecast's line starts from the last known value
-        origin = timeline.index[timeline.forecast.notna().argmax() - 1]
-        data.loc[origin, "joined"] = data.actual[origin]
-        data["edge"] = data.index == origin
+    columns, tips = _columns(target, timeline.index, timeline), list(TIPS)
+    forecast = ~np.isnan(columns["forecast"])
+    columns["origin"] = np.r_[forecast[1:], False] & ~forecast
+    for name in ("forecast", "lower", "upper"):  # the line and the band open from the last known value
+        columns[name] = np.where(columns["origin"], columns["actual"], columns[name])
 
     extras: list[tuple[str, pd.Series, str, Spec]] = []
     if sector is not None:
         extras.append(("Sector median", sector, ORANGE, {"strokeWidth": 1.3, "strokeDash": [4, 2]}))
-    for number, (name, values) in enumerate((models or {}).items()):
-        extras.append((name, values, OTHERS[number % len(OTHERS)], {"strokeDash": DASHES[number % len(DASHES)]}))
+    for (name, values), colour, dash in zip((models or {}).items(), cycle(OTHERS), cycle(DASHES)):
+        extras.append((name, values, colour, {"strokeWidth": 1.8, "strokeDash": dash}))
     colours = {"Actual": INK, "Forecast": BLUE, INTERVAL: PALE_BLUE} | {name: colour for name, _, colour, _ in extras}
 
     layers = [_band(target, colours)]
-    layers.append(layer("rule", {"color": GREY, "strokeDash": [2, 3]}) | {"transform": [{"filter": "datum.edge"}]})
+    layers.append(layer("rule", {"color": GREY, "strokeDash": [2, 3]}) | {"transform": [{"filter": "datum.origin"}]})
     for number, (name, values, _, style) in enumerate(extras):
-        data[f"extra{number}"] = values
-        data[f"extra{number}_text"] = _written(target, data[f"extra{number}"])
-        tips.append(tip(f"extra{number}_text", name))
-        layers.append(_line(target, f"extra{number}", name, colours, {"strokeWidth": 1.8} | style))
+        field = f"extra{number}"
+        columns[field] = values.reindex(timeline.index).to_numpy()
+        columns[f"{field}_text"] = _written(target, columns[field])
+        tips.append(tip(f"{field}_text", name))
+        layers.append(_line(target, field, name, colours, style))
     layers.append(_line(target, "actual", "Actual", colours, {"strokeWidth": 1.5}))
-    layers.append(_line(target, "joined", "Forecast", colours, {"strokeWidth": 2.6}))
+    layers.append(_line(target, "forecast", "Forecast", colours, {"strokeWidth": 2.6}))
     description = f"{units.axis_title(target)}: history and the twelve-month forecast"
-    return layered(_dated(data), description, height, [*layers, _hover(tips)], x=_time_axis(len(data)))
+    return layered(pd.DataFrame(columns), description, 290, [*layers, _hover(tips)], x=_time_axis(len(timeline)))
 
 
 def hindsight(target: str, past: pd.DataFrame) -> Chart:
     """Each past origin's forecast and interval, with the outcomes. `past` is from `past_forecasts`."""
-    data = past.sort_values(["month", "origin"]).set_index("month")
-    data["made"] = pd.to_datetime(data.origin).dt.strftime("%B %Y") + " (" + data.source.str.lower() + ")"
-    data["outside"] = data.actual.where(~data.actual.between(data.lower, data.upper))
-    data["latest"] = ~data.index.duplicated(keep="last")
-    tips = [*_tips(target, data), tip("made", "Forecast from")]
+    past = past.sort_values(["month", "origin"])
+    names = {origin: month_name(origin) for origin in past.origin.unique()}
+    columns = _columns(target, past.month, past) | {
+        "made": [
+            f"{names[origin]} ({source.lower()})" for origin, source in zip(past.origin, past.source, strict=True)
+        ],
+        "outside": past.actual.where(~past.actual.between(past.lower, past.upper)).to_numpy(),
+        "latest": ~past.month.duplicated(keep="last").to_numpy(),
+    }
     colours = {"Actual": INK, "Forecast": BLUE, INTERVAL: PALE_BLUE, "Outside the interval": ORANGE}
-    apart = {"detail": {"field": "origin", "type": "nominal"}}
+    apart = {"detail": {"field": "made", "type": "nominal"}}
     band, line = _band(target, colours), _line(target, "forecast", "Forecast", colours, {"strokeWidth": 2.4})
     outside = {"filled": True, "size": 45, "opacity": 1}
     layers = [
         *(each | {"encoding": each["encoding"] | apart} for each in (band, line)),
         _line(target, "actual", "Actual", colours, {"strokeWidth": 1.4}),
         layer("point", outside, y=_level(target, "outside"), color=keyed("Outside the interval", colours, **STROKES)),
-        _hover(tips) | {"transform": [{"filter": "datum.latest"}]},
+        _hover([*TIPS, tip("made", "Forecast from")]) | {"transform": [{"filter": "datum.latest"}]},
     ]
     description = f"{units.axis_title(target)}: past forecasts and what happened"
-    return layered(_dated(data), description, 310, layers, x=_time_axis(data.index.nunique()))
+    return layered(pd.DataFrame(columns), description, 310, layers, x=_time_axis(past.month.nunique()))
 
 
-def _tips(target: str, data: pd.DataFrame) -> list[Spec]:
-    """Add the tooltips' columns to `data`. They are written here, so that an unknown value does not read "NaN"."""
-    data["actual_text"], data["forecast_text"] = _written(target, data.actual), _written(target, data.forecast)
-    interval = _written(target, data.lower) + " to " + _written(target, data.upper)
-    data["interval_text"] = interval.where(data.lower.notna(), "\N{EN DASH}")
-    names = {"month_text": "Month", "actual_text": "Actual", "forecast_text": "Forecast", "interval_text": INTERVAL}
-    return [tip(field, title) for field, title in names.items()]
+def _columns(target: str, months: Iterable[str], rows: pd.DataFrame) -> dict[str, Any]:
+    """Return what every timeline draws, and its TIPS: written here, so that an unknown value does not read "NaN"."""
+    dates = np.array(list(months), dtype="datetime64[M]")
+    values = {name: rows[name].to_numpy() for name in ("actual", "forecast", "lower", "upper")}
+    texts = {name: _written(target, each) for name, each in values.items()}
+    bounds = zip(texts["lower"], texts["upper"], strict=True)
+    return values | {
+        "date": dates.astype("datetime64[ms]"),
+        "month_text": [f"{month:%B %Y}" for month in dates.tolist()],
+        "actual_text": texts["actual"],
+        "forecast_text": texts["forecast"],
+        "interval_text": [UNKNOWN if low == UNKNOWN else f"{low} to {high}" for low, high in bounds],
+    }
 
 
-def _written(target: str, values: pd.Series) -> pd.Series:
-    return values.map(lambda value: "\N{EN DASH}" if pd.isna(value) else units.level(target, value))
-
-
-def _dated(data: pd.DataFrame) -> pd.DataFrame:
-    dates = pd.to_datetime(data.index, format="%Y-%m")
-    return data.assign(date=dates, month_text=dates.strftime("%B %Y")).reset_index(drop=True)
+def _written(target: str, values: np.ndarray) -> list[str]:
+    return [UNKNOWN if np.isnan(value) else units.level(target, value) for value in values]
 
 
 def _time_axis(months: int) -> Spec:
-    step = next((step for most, step in ((18, 3), (40, 6), (100, 12)) if months <= most), 12)
+    step = 3 if months <= 18 else 6 if months <= 48 else 12
     axis = {"format": "%b %Y", "tickCount": {"interval": "month", "step": step}, "labelOverlap": True, "grid": False}
     return {"field": "date", "type": "temporal", "title": "Month", "axis": axis | {"labelSeparation": 12}}
 

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from pipeline.runs.format import Run
@@ -31,12 +32,12 @@ class Outlook:
     def targets(self) -> list[str]:
         return list(self.ahead)
 
-    @property
+    @cached_property
     def tickers(self) -> list[str]:
         """Every firm; those with a forecast come first."""
         return self.firms.reason.notna().sort_values(kind="stable").index.tolist()
 
-    @property
+    @cached_property
     def months(self) -> list[str]:
         return pd.period_range(self.run.manifest.origin, periods=HORIZONS + 1, freq="M")[1:].astype(str).tolist()
 
@@ -51,10 +52,12 @@ class Outlook:
 
     def timeline(self, target: str, tickers: Sequence[str], months_back: int) -> pd.DataFrame:
         """Return `actual` and BOUNDS by month, in people's units: of one firm, or the median of several."""
-        grids = {"actual": self.history[target].tail(months_back), **self.ahead.get(target, {})}
-        columns = {name: grid.loc[:, grid.columns.isin(tickers)].median(axis=1) for name, grid in grids.items()}
-        months = [*grids["actual"].index, *self.months]
-        return TARGETS[target].shown(pd.DataFrame(columns).reindex(index=months, columns=["actual", *BOUNDS]))
+        past = self.history[target].tail(months_back)
+        values = np.full((len(past) + HORIZONS, 1 + len(BOUNDS)), np.nan)
+        values[: len(past), 0] = _median(past, tickers)
+        for column, grid in enumerate(self.ahead.get(target, {}).values(), start=1):
+            values[len(past) :, column] = _median(grid, tickers)
+        return pd.DataFrame(TARGETS[target].shown(values), [*past.index, *self.months], ["actual", *BOUNDS])
 
     def by_model(self, ticker: str, target: str) -> pd.DataFrame:
         """Return (months, models): a firm's forecasts in people's units."""
@@ -92,6 +95,16 @@ def load_history(path: Path) -> dict[str, pd.DataFrame]:
     grid = run.table("history").pivot(index="month", columns="ticker")
     grid = grid.reindex(pd.period_range(grid.index[0], run.manifest.origin, freq="M").astype(str))
     return {target: grid[target] for target in TARGETS}
+
+
+def _median(grid: pd.DataFrame, tickers: Sequence[str]) -> np.ndarray:
+    """Return (months,): the median over those of the tickers that have a value."""
+    columns = grid.columns.get_indexer(tickers)
+    values, medians = grid.to_numpy()[:, columns[columns >= 0]], np.full(len(grid), np.nan)
+    known = ~np.isnan(values).all(axis=1)
+    if known.any():
+        medians[known] = np.nanmedian(values[known], axis=1)
+    return medians
 
 
 def _summary(target: str, firms: pd.DataFrame, history: pd.DataFrame, ahead: pd.DataFrame) -> pd.DataFrame:

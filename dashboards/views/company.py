@@ -13,7 +13,7 @@ from dashboards.visit import Visit, this_visit
 from pipeline.months import month_name
 from pipeline.targets import TARGETS
 
-HISTORIES = {"2 years": 24, "3 years": 36, "5 years": 60, "10 years": 120}
+HISTORIES = {"1 year": 12, "2 years": 24, "5 years": 60, "10 years": 120}
 COLUMNS = {"forecast": "Forecast", "lower": "80% interval, low", "upper": "80% interval, high", "actual": "Actual"}
 
 
@@ -59,13 +59,7 @@ def _filing(outlook: Outlook, firm: pd.Series) -> None:
             said = f"10-K filed on {wording.day(firm.filing_date)}."
         else:
             said = f"10-K filed in {firm.filing_year}, day unknown." if pd.notna(firm.filing_year) else "Undated 10-K."
-        said += (
-            f" The model uses 10-K text for {' and '.join(used)} only."
-            if 0 < len(used) < len(outlook.targets)
-            else " The model uses 10-K text for every target."
-            if used
-            else " Text did not improve held-out forecasts, so this run uses none."
-        )
+        said += f" Text is used for {', '.join(used)}." if used else f" This run uses no text: {wording.TEXT_FAILED}."
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(":material/description:", width="content")
         st.text(said)
@@ -78,7 +72,7 @@ def _four_targets(outlook: Outlook, ticker: str) -> None:
     peers = outlook.peers(ticker)
     with st.container(horizontal=True, vertical_alignment="center", gap="medium"):
         years = st.segmented_control(
-            "History", list(HISTORIES), default="3 years", required=True, key="history", label_visibility="collapsed"
+            "History", list(HISTORIES), default="2 years", required=True, key="history", label_visibility="collapsed"
         )
         with_sector = st.toggle("Sector median", value=True, key="sector", disabled=peers.empty) and not peers.empty
         chosen = st.multiselect(
@@ -144,7 +138,7 @@ def _hindsight(visit: Visit, outlook: Outlook) -> None:
         return
     inside = int(past.actual.between(past.lower, past.upper).sum())
     said = f"{inside} of {len(past)} outcomes ({inside / len(past):.0%}) fell inside the 80% interval. "
-    said += "Each forecast used only what was known when it starts."
+    said += "Each forecast used only what was known at its start."
     if backtest and protocol(backtest) != protocol(outlook.run) and (past.source == "Backtest").any():
         said += " The backtest used the other protocol, so its model is not this run's."
     elements.section(heading, said)

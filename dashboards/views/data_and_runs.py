@@ -35,8 +35,10 @@ def show(visit: Visit) -> None:
         return
     elements.warn_of_age(visit)
     _runs(visit)
-    if outlook := visit.outlook:
-        _compare(visit, outlook)
+    outlook = None
+    with elements.explaining_failure("runs"):
+        if outlook := visit.outlook:
+            _compare(visit, outlook)
     st.divider()
     written = tuple((file.name, file.stat().st_mtime_ns) for file in sorted(workspace.store.glob("[!.]*.parquet")))
     report = _status(workspace.root, written)
@@ -76,11 +78,11 @@ def _runs(visit: Visit) -> None:
 
 
 def _compare(visit: Visit, outlook: Outlook) -> None:
-    elements.section("Compare two runs")
     others = {run.manifest.id: run for run in visit.shelf.runs if run != outlook.run}
     if not others:
-        st.caption("There is only one training so far. After the next, this shows whose forecasts moved.")
+        elements.section("Compare two runs", "There is one training so far. After the next, this shows what moved.")
         return
+    elements.section("Compare two runs")
     with st.container(horizontal=True, vertical_alignment="bottom"):
         chosen = st.selectbox(
             "Compare the run shown with",
@@ -171,7 +173,8 @@ def _left_out(report: StatusReport, outlook: Outlook | None) -> None:
         "Left out", "Stored data that no forecast uses, and firms that this run has no forecast or text for."
     )
     if rows:
-        elements.table(pd.DataFrame(rows, columns=["What", "Count", "Why", "Who"]), "left-out", most=14)
+        who = st.column_config.TextColumn(width=520, help="Double-click a cell to read all of it.")
+        elements.table(pd.DataFrame(rows, columns=["What", "Count", "Why", "Who"]), "left-out", {"Who": who}, most=14)
     else:
         st.success("Nothing was left out.")
 

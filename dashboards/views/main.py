@@ -7,7 +7,6 @@ import streamlit as st
 from dashboards import elements, wording
 from dashboards.figures.shelf import Shelf
 from dashboards.visit import begin
-from pipeline.errors import TenkcastError
 from pipeline.workspace import Workspace
 
 WATCH_SECONDS = 5
@@ -38,7 +37,7 @@ def main() -> None:
     navigation = st.container(key="navigation", horizontal=True, vertical_alignment="center")
     navigation.html('<span class="brand">tenkcast</span>', width="content")
     notices = st.container()
-    try:
+    with elements.explaining_failure("page"):
         shelf = Shelf.read(Workspace.locate())
         with navigation.container(width=1):
             watch(shelf)
@@ -47,13 +46,12 @@ def main() -> None:
         for each in pages:
             navigation.page_link(each, query_params=visit.address)
         with notices:
-            if shelf.workspace.simulated:
+            if visit.simulated:
+                navigation.html('<span class="simulated">Simulated data</span>', width="content")
                 st.warning(wording.SIMULATED, icon=":material/science:")
             for number, text in enumerate(filter(None, (shelf.fault, *visit.corrections))):
                 elements.plain_warning(text, f"address-{number}")
         page.run()
-    except TenkcastError as error:
-        elements.plain_warning(str(error), "failure")
 
 
 main()

@@ -1,9 +1,11 @@
 """Model: what TSRGA selected for a target, when it stopped, and which words it listens to."""
 
+from collections.abc import Collection
+
 import pandas as pd
 import streamlit as st
 
-from dashboards import controls, elements
+from dashboards import controls, elements, wording
 from dashboards.charts import diagnostics, parts, rankings
 from dashboards.figures import reasons, units
 from dashboards.figures.shelf import protocol
@@ -19,7 +21,7 @@ def show(visit: Visit) -> None:
     manifest, target = run.manifest, visit.target
     elements.title(
         f"The {target} model",
-        f"TSRGA picks a few blocks of features and gives each a low rank · {protocol(run)} protocol, "
+        f"TSRGA selects blocks of features and gives each a rank · {protocol(run)} protocol, "
         f"trained on data to {month_name(manifest.trained_at or manifest.origin)}",
     )
     elements.warn_of_age(visit)
@@ -34,7 +36,7 @@ def show(visit: Visit) -> None:
     with left:
         _blocks(target, blocks)
     with right:
-        _path(_of(run, "path", target), labels)
+        _path(_of(run, "path", target), labels, blocks.block[blocks.is_text] if protocol(run) == "pooled" else [])
     _coefficients(target, _of(run, "coefficients", target), labels)
     _words(run, target, labels)
 
@@ -56,18 +58,22 @@ def _blocks(target: str, blocks: pd.DataFrame) -> None:
         color=parts.BLUE,
         help="The root mean square of what the block adds to the firms' forecasts.",
     )
+    blocks = blocks.assign(selected=blocks.selected.map({True: "yes", False: "no"}))
     elements.table(blocks[list(names)].rename(columns=names), f"blocks-{target}", {"Typical effect": effect}, most=11)
 
 
-def _path(path: pd.DataFrame, labels: pd.Series) -> None:
+def _path(path: pd.DataFrame, labels: pd.Series, fitted_apart: Collection[str]) -> None:
     if len(path) < 2:
         elements.section("The stopping path")
         st.info("The search kept no step.")
         return
-    elements.section(
-        "The stopping path",
-        f"Each step takes the block that explains most. The search stopped after step {path.step.max()}.",
+    text_steps = int(path.block.isin(fitted_apart).sum())
+    said = (
+        f"Each step takes the block that explains most. The search stopped after step {path.step.max() - text_steps}."
     )
+    if text_steps:
+        said += " The later steps fit text to what was left."
+    elements.section("The stopping path", said)
     steps = path.assign(
         label=path.block.map(labels), left=100 * path.loss / path.loss.iloc[0], first=~path.block.duplicated()
     )
@@ -99,7 +105,7 @@ def _words(run: Run, target: str, labels: pd.Series) -> None:
     if words.empty:
         elements.section(heading)
         others = " and ".join(name for name in run.manifest.validation if reasons.uses_text(run.path, name))
-        why = "it did not improve held-out forecasts" if run.manifest.firms_with_text else "no firm has a 10-K in force"
+        why = wording.TEXT_FAILED if run.manifest.firms_with_text else "no firm has a 10-K in force"
         st.info(f"The {target} model uses no 10-K text: {why}." + (f" Text is used for {others}." if others else ""))
         return
     groups = dict(list(words.groupby(["block", "direction"])))
@@ -122,7 +128,7 @@ def _words(run: Run, target: str, labels: pd.Series) -> None:
             if side.empty:
                 st.caption("None in this direction.")
             else:
-                elements.draw(rankings.bars(side.word, side.weight.abs(), "Word", "Weight (strongest = 1)", colour))
+                elements.draw(rankings.words(side, colour))
     elements.download(rows[["word", "weight"]].rename(columns=str.capitalize), f"words-{target}")
 
 

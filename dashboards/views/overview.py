@@ -13,7 +13,7 @@ from dashboards.visit import Visit, this_visit
 from pipeline.months import month_name
 from pipeline.targets import TARGETS
 
-MONTHS_BACK = 36
+MONTHS_BACK = 24
 RISES = 11
 
 
@@ -58,7 +58,7 @@ def _timelines(visit: Visit, outlook: Outlook) -> None:
     with right:
         with st.container(horizontal=True, vertical_alignment="center"):
             controls.choose_company(visit, outlook)
-            if pd.notna(note := outlook.firms.text_note[visit.ticker]):
+            if pd.notna(outlook.firms.text_note[visit.ticker]):
                 st.badge("prices only", color="gray", help="This firm has no 10-K text in force.")
             st.page_link("company.py", label="Why?", icon=":material/arrow_forward:", query_params=visit.address)
         if not outlook.has_forecast(visit.ticker, target):
@@ -74,7 +74,9 @@ def _standouts(outlook: Outlook, target: str) -> None:
     height = parts.rows_high(max(len(rises), len(sectors)))
     left, right = st.columns(2, gap="medium")
     with left:
-        elements.section("Largest expected rises in risk", f"The firms whose {risk} is forecast to rise most.")
+        elements.section(
+            "Largest expected rises in risk", f"The firms whose {risk} is forecast to rise most on last year."
+        )
         if rises.empty:
             st.info(f"No firm's {risk} is expected to rise.")
         else:

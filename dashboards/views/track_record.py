@@ -29,7 +29,9 @@ def show(visit: Visit) -> None:
     _heading(visit, backtest)
     overall = scores[scores.by == "all"]
     _cards(overall[overall.model == models[0]].set_index("target"), wording.MODELS[models[0]])
+    _by_target(overall[overall.model != YARDSTICK])
 
+    st.divider()
     controls.choose_target(visit)
     target, scores = visit.target, scores[scores.target == visit.target]
     if scores.empty:
@@ -37,8 +39,8 @@ def show(visit: Visit) -> None:
         return
     if overall.vs_mean[overall.target == target].min() >= SKILL_BELOW:
         st.warning(f"**{TARGETS[target].label}: no skill.** No model beat the historical mean by 1%.")
-    elements.section("What the text adds")
-    st.markdown(wording.text_gain(target, backtest.table("text_gain")))
+    with st.container(border=True):
+        st.markdown(f"**What the text adds.** {wording.text_gain(target, backtest.table('text_gain'))}")
     _models(target, scores[scores.by == "all"])
     _against_yardstick(scores[scores.model != YARDSTICK])
     _coverage(scores[scores.model == models[0]], wording.MODELS[models[0]])
@@ -81,6 +83,12 @@ def _cards(overall: pd.DataFrame, model: str) -> None:
     )
 
 
+def _by_target(overall: pd.DataFrame) -> None:
+    if overall.model.nunique() > 1:
+        rows = pd.concat(overall[overall.target == name].assign(key=each.label) for name, each in TARGETS.items())
+        _skill_map(rows, "Target", _reach(rows))
+
+
 def _models(target: str, overall: pd.DataFrame) -> None:
     elements.section(f"Models of {target}", f"All on the same {overall.rows.max():,} forecasts, best first.")
     overall = overall.sort_values("rmse")
@@ -92,25 +100,33 @@ def _models(target: str, overall: pd.DataFrame) -> None:
             "%+.1f",
             "The share of the mean's error saved.",
         ),
-        miss: (units.as_move(target, overall.rmse), "%.2f", "The root mean squared error."),
+        miss: (units.as_move(target, overall.rmse), f"%.{TARGETS[target].decimals}f", "The root mean squared error."),
         "Rank correlation": (overall.rank_correlation, "%.2f", "1 is a perfect ordering of the firms, 0 is chance."),
         "Inside the interval, %": (100 * overall.coverage, "%.1f", "80 is promised."),
     }
     rows = pd.DataFrame({"Model": overall.label} | {name: values for name, (values, _, _) in figures.items()})
-    columns = {name: st.column_config.NumberColumn(format=form, help=why) for name, (_, form, why) in figures.items()}
+    columns = {
+        name: st.column_config.NumberColumn(format=form, help=why, alignment="right")
+        for name, (_, form, why) in figures.items()
+    }
     elements.table(rows, f"models-{target}", columns)
 
 
 def _against_yardstick(scores: pd.DataFrame) -> None:
-    if scores.empty:
-        return
-    # One wild model must not wash out the rest.
-    reach = max(100 * scores.skill.abs().quantile(0.9), 2)
-    for by, title in BREAKDOWNS.items():
-        rows = scores[scores.by == by]
-        cells = pd.DataFrame({"row": rows.label, "column": rows.key.astype(str), "value": 100 * rows.skill})
-        elements.section(f"Skill against HAR by {title.lower()}", "Blue is better than HAR, orange is worse.")
-        elements.draw(diagnostics.heat_map(cells, ("Model", title, SKILL), "+.1f", reach, good=True))
+    if not scores.empty:
+        for by, title in BREAKDOWNS.items():
+            _skill_map(scores[scores.by == by], title, _reach(scores))
+
+
+def _skill_map(rows: pd.DataFrame, title: str, reach: float) -> None:
+    cells = pd.DataFrame({"row": rows.label, "column": rows.key.astype(str), "value": 100 * rows.skill})
+    elements.section(f"Skill against HAR by {title.lower()}", "Blue is better than HAR, orange is worse.")
+    elements.draw(diagnostics.heat_map(cells, ("Model", title, SKILL), "+.1f", reach, good=True))
+
+
+def _reach(scores: pd.DataFrame) -> float:
+    """Return where the colours saturate: one wild model must not wash out the rest, nor noise look strong."""
+    return max(2.0, 100 * float(scores.skill.abs().quantile(0.9)))
 
 
 def _coverage(scores: pd.DataFrame, model: str) -> None:
