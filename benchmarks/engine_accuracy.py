@@ -44,7 +44,7 @@ def refined(spec: int, n: int) -> None:
         told.append(told_the_truth(sample))
         exact += model.ranks_[model.selected_blocks_].tolist() == [sample.setting.r] * sample.setting.a
     ratios = np.mean(errors) / PUBLISHED[spec][n], f"{np.mean(errors) / np.mean(told):.3f}"
-    row(spec, n, len(errors), with_standard_error(errors), PUBLISHED[spec][n], *ratios, exact)
+    row(spec, n, len(errors), with_standard_error(errors), str(PUBLISHED[spec][n]), *ratios, exact)
 
 
 def as_published(spec: int, n: int) -> None:
@@ -52,7 +52,9 @@ def as_published(spec: int, n: int) -> None:
     for seed in range(PAPER_RUNS[n]):
         sample = draw(spec, n=n, seed=seed, **SIZES[n])
         errors.append(sample.error(paper_tuned(n).fit(sample.blocks, sample.Y).coef_))
-    row(spec, n, len(errors), with_standard_error(errors), PUBLISHED[spec][n], np.mean(errors) / PUBLISHED[spec][n])
+    row(
+        spec, n, len(errors), with_standard_error(errors), str(PUBLISHED[spec][n]), np.mean(errors) / PUBLISHED[spec][n]
+    )
 
 
 def main() -> None:

@@ -37,8 +37,9 @@ def seconds(work: Callable[[], Any], repeats: int = 5) -> float:
     return min(times)
 
 
-def unit(X: np.ndarray, Y: np.ndarray, repeats: int = 5) -> float:
-    return min(seconds(lambda: X.T @ Y, repeats), seconds(lambda: Y.T @ X, repeats))
+def product_times(X: np.ndarray, Y: np.ndarray, repeats: int = 5) -> tuple[float, float]:
+    """The seconds of X'Y and of Y'X, which BLAS serves unequally well."""
+    return seconds(lambda: X.T @ Y, repeats), seconds(lambda: Y.T @ X, repeats)
 
 
 def table(*headings: str) -> None:
@@ -52,21 +53,21 @@ def row(*cells: Any) -> None:
 
 
 def medium() -> None:
-    table("n=1200, d=40, q=45, p=800", "Steps", "Fit, s", "Unit, s", "Units")
+    table("n=1200, d=40, q=45, p=800", "Steps", "Fit, s", "Unit, s", "Units", "Times X.T @ Y")
     for seed in range(3):
         sample = draw(4, **MEDIUM, seed=seed)
         forms = {"column-major": sample.X}
         if seed == 0:
-            forms |= {"row-major": np.ascontiguousarray(sample.X), "float32": sample.X.astype(np.float32)}
+            forms["row-major"] = np.ascontiguousarray(sample.X)
         for form, X in forms.items():
             model = TSRGA(sample.widths)
-            fit, product = seconds(partial(model.fit, X, sample.Y)), unit(X, sample.Y.astype(X.dtype))
-            row(f"seed {seed}, {form}", len(model.path_), fit, product, fit / product)
+            fit, products = seconds(partial(model.fit, X, sample.Y)), product_times(X, sample.Y)
+            row(f"seed {seed}, {form}", len(model.path_), fit, min(products), fit / min(products), fit / products[0])
 
 
 def large() -> None:
     sample = draw(4, **LARGE)
-    product = unit(sample.X, sample.Y, 1)
+    product = min(product_times(sample.X, sample.Y, 1))
     table(
         "n=20000, d=q=100, p=1024", "Steps", "Fit, s", "Unit, s", "Units", "Peak memory / data", "Ranks found", "Error"
     )

@@ -1,7 +1,7 @@
 """The caller's columns, seen as blocks and read a tile at a time, so that they are never changed or copied whole."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from itertools import accumulate, pairwise
 from typing import Any
 
@@ -47,11 +47,10 @@ class Layout:
         """Add up, within each block, values that are given by column."""
         return values if len(self) == self.n_columns else np.add.reduceat(values, self.starts[:-1], axis=axis)
 
-    def by_width(self) -> Iterator[tuple[Index, Index]]:
+    def by_width(self) -> list[tuple[Index, Index]]:
         """Group blocks for batched algebra: their positions (k,) and their column numbers (k, width)."""
-        for width in np.unique(self.widths):
-            blocks = np.flatnonzero(self.widths == width)
-            yield blocks, self.starts[blocks, np.newaxis] + np.arange(width)
+        groups = {width: np.nonzero(self.widths == width)[0] for width in set(self.widths.tolist())}
+        return [(blocks, self.starts[blocks, np.newaxis] + np.arange(width)) for width, blocks in groups.items()]
 
 
 class Blocks:

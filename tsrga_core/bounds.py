@@ -93,7 +93,7 @@ class _Stretch:
         self._factors = np.concatenate([_times(scores, head) if self._tail.size else scores, correlations], axis=2)
         self._recipe = np.vstack([np.eye(self._rank, dtype=np.float32), -updates @ head])
         columns = _times(self._factors, np.triu(self._recipe @ (rights @ head).T, -self._rank))
-        self.growth = np.einsum("bqk,bqk->bk", columns, columns).T.astype(np.float64)
+        self.growth = (np.ones(scores.shape[1], np.float32) @ np.square(columns, out=columns)).T.astype(np.float64)
 
     def bounds(self, k: int, blocks: Index, goals: Array) -> Array:
         """Bounds before step k, each below its goal if the singular value clearly is."""
@@ -133,8 +133,10 @@ def _split_responses(scores: Single, rights: Single, limits: Array) -> tuple[Sin
 
 
 def _times(stack: Single, matrix: Single) -> Single:
-    """stack @ matrix as one large product instead of one a block."""
+    """stack @ matrix: block by block, which BLAS does without repacking, unless the blocks are too thin for that."""
     count, width, inner = stack.shape
+    if width >= 16 and inner:
+        return stack @ np.ascontiguousarray(matrix)
     return (stack.reshape(count * width, inner) @ matrix).reshape(count, width, matrix.shape[1])
 
 

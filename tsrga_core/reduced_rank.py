@@ -13,7 +13,7 @@ from scipy.linalg.lapack import dpotrf, dpotrs, dtrtri
 
 from tsrga_core.blocks import Index, Layout, as_slice
 from tsrga_core.communicator import Array
-from tsrga_core.spectra import leading_right_vectors
+from tsrga_core.spectra import right_spectrum
 
 # Added to a unit diagonal, so that blocks which overlap exactly share their common directions.
 JITTER = 1e-8
@@ -51,7 +51,7 @@ def settle(problem: Quadratic, ranks: Index) -> Array:
     if (ranks >= np.minimum(problem.layout.widths, B.shape[1])).all():
         return B
 
-    V = np.vstack([leading_right_vectors(B[problem.layout.span(block)], rank) for block, rank in enumerate(ranks)])
+    V = np.vstack([right_spectrum(B[problem.layout.span(block)])[1][:rank] for block, rank in enumerate(ranks)])
     alternate = _Alternation(problem, ranks)
     B, V, loss = alternate(B, V)
     moves, momentum = (0 * B, 0 * V), 0.5
@@ -72,21 +72,15 @@ def recount(problem: Quadratic, B: Array, ranks: Index, edges: Array, caps: Inde
 
     A block whose count changes is refitted before the next is counted, so that two do not claim the same signal.
     """
-    layout, B, ranks = problem.layout, B.copy(), ranks.copy()
-    first = 0
-    while True:
-        targets = B + problem.cross - problem.gram @ B
-        counts = np.empty_like(ranks)
-        for blocks, columns in layout.by_width():
-            counts[blocks] = (np.linalg.svdvals(targets[columns]) > edges[blocks, np.newaxis]).sum(axis=1)
-        counts = np.minimum(counts, caps)
-        changed = first + np.flatnonzero(counts[first:] != ranks[first:])
-        if not changed.size:
-            return ranks
-        block, first = changed[0], changed[0] + 1
-        target = targets[layout.span(block)]
-        V = leading_right_vectors(target, counts[block])
-        ranks[block], B[layout.span(block)] = counts[block], target @ V.T @ V
+    B, ranks = B.copy(), ranks.copy()
+    for block, (edge, cap) in enumerate(zip(edges.tolist(), caps.tolist(), strict=True)):
+        span = problem.layout.span(block)
+        target = B[span] + problem.cross[span] - problem.gram[span] @ B
+        values, V = right_spectrum(target)
+        count = min(int(np.count_nonzero(values > edge)), cap)
+        if count != ranks[block]:
+            ranks[block], B[span] = count, target @ V[:count].T @ V[:count]
+    return ranks
 
 
 def cholesky(gram: Array, jitter: float | Array) -> Array:

@@ -1,10 +1,11 @@
-"""Leading singular values and vectors of small matrices, without paying for the rest of the spectrum."""
+"""Singular values and vectors of small matrices, and bounds on them, without the overhead of the general routines."""
 
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg.lapack import dsyevr
+from scipy.linalg import svd
+from scipy.linalg.lapack import dgesdd, dsyevr
 
 from tsrga_core.communicator import Array
 
@@ -26,11 +27,12 @@ def top_singular_triple(S: Array) -> tuple[float, Array, Array]:
     return (value, long, short) if tall else (value, short, long)
 
 
-def leading_right_vectors(S: Array, count: int) -> Array:
-    """The right singular vectors (count, d) of the `count` largest singular values of S (q, d)."""
-    if S.shape[0] < S.shape[1]:
-        return np.linalg.svd(S, full_matrices=False).Vh[:count]
-    return np.linalg.eigh(S.T @ S).eigenvectors[:, ::-1][:, :count].T
+def right_spectrum(S: Array) -> tuple[Array, Array]:
+    """The singular values (k,) of S (q, d), largest first, and their right vectors (k, d), for k = min(q, d)."""
+    _, values, vectors, failed = dgesdd(S, full_matrices=False)
+    if failed:
+        _, values, vectors = svd(S, full_matrices=False, lapack_driver="gesvd")
+    return values, vectors
 
 
 def singular_value_bounds(matrices: NDArray[Any], goals: Array, squarings: int) -> Array:
@@ -49,7 +51,10 @@ def singular_value_bounds(matrices: NDArray[Any], goals: Array, squarings: int) 
             break
         # Two separate arrays also keep numpy from choosing syrk, which is slower than gemm at these sizes.
         scaled = power * (1 / size**2).astype(power.dtype)[:, np.newaxis, np.newaxis]
-        power = scaled.mT @ power if power.shape[1] > power.shape[2] else scaled @ power.mT
+        if order > 1:
+            power = scaled @ power
+        else:
+            power = scaled.mT @ power if power.shape[1] >= power.shape[2] else scaled @ power.mT
         size, order = _frobenius(power), 2 * order
         bounds[open_] *= size ** (1 / order)
         still = bounds[open_] >= goals[open_]

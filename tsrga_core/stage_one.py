@@ -117,7 +117,7 @@ class _Speculation:
 
     def run(self) -> StageOne:
         comm, steps, stumbles = self._problem.comm, self._steps, 0
-        greedy, length = self._choose(self._working), min(max(16, 2 * self._Y.shape[1]), _MAX_RUN)
+        greedy, length = self._choose(self._working), min(max(32, 2 * self._Y.shape[1]), _MAX_RUN)
         while not (reason := self._stopping.reason(steps, self._total)):
             run, directions = self._speculate(greedy, length)
             if not run:
@@ -136,7 +136,7 @@ class _Speculation:
             if accepted == len(run):
                 length, stumbles = min(2 * length, _MAX_RUN), 0
                 continue
-            length = max(8, 2 * accepted)
+            length = min(max(8, 2 * accepted), _MAX_RUN)
             rivals = verdict.rivals if verdict else self._working[:0]
             # Deep in the noise the winners cannot be guessed, and the working set soon grows to hold every block.
             stumbles = stumbles + 1 if accepted < 4 else 0
