@@ -7,7 +7,7 @@ import streamlit as st
 
 from dashboards import wording
 from dashboards.figures.outlook import Outlook
-from dashboards.visit import CURRENT, Visit
+from dashboards.visit import CURRENT, Visit, this_visit
 from pipeline.targets import TARGETS
 
 
@@ -42,7 +42,7 @@ def _bound(name: str, value: str, labels: Mapping[str, str]) -> dict[str, Any]:
     """
 
     def write() -> None:
-        st.query_params[name] = st.session_state[name]
+        st.query_params.from_dict(this_visit().address | {name: st.session_state[name]})
 
     st.session_state[name] = value
     return {"options": list(labels), "format_func": labels.__getitem__, "key": name, "on_change": write}

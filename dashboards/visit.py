@@ -76,8 +76,11 @@ class Visit:
 
 def begin(shelf: Shelf) -> Visit:
     """Read the address, complete it, and keep the result for the page."""
-    visit = st.session_state["visit"] = Visit.read(shelf, st.query_params.to_dict())
-    if not visit.corrections and st.query_params.to_dict() != visit.address:
+    query = st.query_params.to_dict()
+    visit = st.session_state["visit"] = Visit.read(shelf, query)
+    # Completing the same address twice would undo the browser's Back button.
+    if not visit.corrections and query not in (visit.address, st.session_state.get("completed")):
+        st.session_state["completed"] = query
         st.query_params.from_dict(visit.address)
     return visit
 

@@ -26,7 +26,7 @@ from dashboards.figures import units
 from pipeline.months import month_name
 from pipeline.targets import TARGETS
 
-INTERVAL = "80% interval"
+INTERVAL, OUTSIDE = "80% interval", "Outside the interval"
 UNKNOWN = "\N{EN DASH}"
 TIPS = (
     tip("month_text", "Month"),
@@ -34,8 +34,8 @@ TIPS = (
     tip("forecast_text", "Forecast"),
     tip("interval_text", INTERVAL),
 )
-PALE_BLUE = "rgba(42, 138, 212, 0.22)"
-STROKES = {"symbolType": "stroke", "symbolStrokeWidth": 3, "symbolOpacity": 1, "columns": 4}
+PALE_BLUE = "rgba(42, 138, 212, 0.26)"
+STROKES = {"symbolType": "stroke", "symbolStrokeWidth": 5, "symbolOpacity": 1, "columns": 4}
 
 
 def fan(
@@ -80,18 +80,20 @@ def hindsight(target: str, past: pd.DataFrame) -> Chart:
         "outside": past.actual.where(~past.actual.between(past.lower, past.upper)).to_numpy(),
         "latest": ~past.month.duplicated(keep="last").to_numpy(),
     }
-    colours = {"Actual": INK, "Forecast": BLUE, INTERVAL: PALE_BLUE, "Outside the interval": ORANGE}
-    apart = {"detail": {"field": "made", "type": "nominal"}}
-    band, line = _band(target, colours), _line(target, "forecast", "Forecast", colours, {"strokeWidth": 2.4})
+    # Months that nobody forecast are missing, and the line of outcomes must not bridge them.
+    months = columns["date"].astype("datetime64[M]").astype(int)
+    columns["stretch"] = np.cumsum(np.diff(months, prepend=months[0]) > 1)
+    colours = {"Actual": INK, "Forecast": BLUE, INTERVAL: PALE_BLUE, OUTSIDE: ORANGE}
     outside = {"filled": True, "size": 45, "opacity": 1}
     layers = [
-        *(each | {"encoding": each["encoding"] | apart} for each in (band, line)),
-        _line(target, "actual", "Actual", colours, {"strokeWidth": 1.4}),
-        layer("point", outside, y=_level(target, "outside"), color=keyed("Outside the interval", colours, **STROKES)),
+        _split(_band(target, colours), "made"),
+        _split(_line(target, "forecast", "Forecast", colours, {"strokeWidth": 2.4}), "made"),
+        _split(_line(target, "actual", "Actual", colours, {"strokeWidth": 1.4}), "stretch"),
+        layer("point", outside, y=_level(target, "outside"), color=keyed(OUTSIDE, colours, **STROKES)),
         _hover([*TIPS, tip("made", "Forecast from")]) | {"transform": [{"filter": "datum.latest"}]},
     ]
     description = f"{units.axis_title(target)}: past forecasts and what happened"
-    return layered(pd.DataFrame(columns), description, 310, layers, x=_time_axis(past.month.nunique()))
+    return layered(pd.DataFrame(columns), description, 310, layers, x=_time_axis(months[-1] - months[0] + 1))
 
 
 def _columns(target: str, months: Iterable[str], rows: pd.DataFrame) -> dict[str, Any]:
@@ -131,6 +133,11 @@ def _band(target: str, colours: dict[str, str]) -> Spec:
 
 def _line(target: str, field: str, name: str, colours: dict[str, str], style: Spec) -> Spec:
     return layer("line", style, y=_level(target, field), color=keyed(name, colours, **STROKES))
+
+
+def _split(drawn: Spec, field: str) -> Spec:
+    """Return a line or band that is drawn apart for each value of `field`."""
+    return drawn | {"encoding": drawn["encoding"] | {"detail": {"field": field, "type": "nominal"}}}
 
 
 def _hover(tips: list[Spec]) -> Spec:

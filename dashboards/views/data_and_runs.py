@@ -13,6 +13,7 @@ from dashboards.figures import comparison, units
 from dashboards.figures.outlook import Outlook, load_outlook
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
+from pipeline.months import month_name
 from pipeline.status import FLAG_LABELS, StatusReport, status_report
 from pipeline.store import Store
 from pipeline.workspace import Workspace
@@ -158,7 +159,8 @@ def _warnings(report: StatusReport, outlook: Outlook | None) -> None:
     )
     flags = flags[flags.kind.isin(kinds or labels)]
     dates = {name: pd.to_datetime(flags[name]).dt.date for name in ("start", "end")}
-    rows = flags.assign(kind=flags.kind.map(FLAG_LABELS), **dates).rename(columns=str.capitalize)
+    details = flags.detail.str.replace(r"\b\d{4}-\d\d$", lambda month: month_name(month[0]), regex=True)
+    rows = flags.assign(kind=flags.kind.map(FLAG_LABELS), detail=details, **dates).rename(columns=str.capitalize)
     columns = {name: st.column_config.DateColumn(format="D MMM YYYY") for name in ("Start", "End")}
     elements.table(rows, "warnings", columns, most=8)
 

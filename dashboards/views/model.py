@@ -13,6 +13,8 @@ from dashboards.visit import Visit, this_visit
 from pipeline.months import month_name
 from pipeline.runs.format import Run
 
+MOST_FEATURES = 25
+
 
 def show(visit: Visit) -> None:
     if (run := visit.run) is None:
@@ -96,7 +98,11 @@ def _coefficients(target: str, coefficients: pd.DataFrame, labels: pd.Series) ->
     cells = pd.DataFrame({"row": rows.feature, "column": rows.horizon.astype(str), "value": values})
     titles = ("Feature", "Months ahead", f"Effect, {units.UNITS[target].move}")
     reach = float(values.abs().max()) or 1.0
-    elements.draw(diagnostics.heat_map(cells, titles, "+.2f" if reach >= 0.2 else "+.3f", reach))
+    sizes = cells.value.abs().groupby(cells.row).max()
+    if len(sizes) > MOST_FEATURES:
+        st.caption(f"The strongest {MOST_FEATURES} of {len(sizes)} features. The download has them all.")
+    shown = cells[cells.row.isin(sizes.nlargest(MOST_FEATURES).index)]
+    elements.draw(diagnostics.heat_map(shown, titles, "+.2f" if reach >= 0.2 else "+.3f", reach))
     elements.download(cells.set_axis(titles, axis=1), f"coefficients-{target}")
 
 

@@ -38,7 +38,8 @@ def show(visit: Visit) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         controls.choose_target(visit)
         st.caption(
-            "The cards show the median firm's next twelve months against its last twelve.", text_alignment="right"
+            "Cards: the median firm's next twelve months against its last twelve. Intervals are a single firm's.",
+            text_alignment="right",
         )
     if target not in outlook.targets:
         st.info(f"This run has no {target} forecasts: there was too little {target} history to learn from.")

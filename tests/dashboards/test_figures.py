@@ -11,6 +11,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dashboards import wording
+from dashboards.charts import timelines
 from dashboards.elements import csv_file
 from dashboards.figures import comparison, reasons
 from dashboards.figures.outlook import load_outlook
@@ -123,6 +124,7 @@ def test_earlier_runs_are_judged_by_the_newest_history_and_outrank_the_backtest(
         ("2020-12", "Stored run"): 12,
         ("2021-09", "Stored run"): 3,
     }
+    assert timelines.hindsight("beta", past.drop(past.index[12:24])).data.stretch.tolist() == [0] * 12 + [1] * 15
     assert past.forecast.tail(15).tolist() == [7.0] * 12 + [8.0] * 3
     assert (
         past.actual.tolist()

@@ -165,6 +165,13 @@ def test_model_shows_blocks_path_coefficients_and_words(copied, visit, vary, cha
     assert "The beta model uses no 10-K text" in said(app.button_group(key="target").set_value("beta").run())
 
 
+def test_a_wide_block_shows_its_strongest_features(copied, visit, vary, charts):
+    wide = pd.DataFrame({"feature": [f"topic {number}" for number in range(200)], "value": np.arange(200) / -1000})
+    vary(copied, coefficients=lambda _: wide.assign(target="beta", block="item_7_topics_1_10", horizon=1))
+    app = visit(copied, "model", target="beta")
+    assert charts(app)[-1][1].row.tolist() == wide.feature.tail(25).tolist() and "25 of 200" in said(app)
+
+
 def test_a_new_run_appears_and_an_old_one_can_be_chosen_and_compared(copied, visit, vary):
     old, app = catalogue.current(copied), visit(copied, "data_and_runs", target="beta")
     assert table_with(app, "Year")["With prices"].max() == 36
