@@ -17,11 +17,9 @@ NEXT_STEPS = {
 }
 
 
-def explain(error: BaseException) -> str:
+def explain(error: Exception) -> str:
     if isinstance(error, TenkcastError):
         return str(error)
-    if isinstance(error, KeyboardInterrupt):
-        return "The command was interrupted. Run it again."
     if isinstance(error, MemoryError):
         return "Out of memory. Close other programs or use fewer topics or firms, then run the command again."
     if isinstance(error, OSError) and error.errno in errno.errorcode:

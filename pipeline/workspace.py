@@ -16,10 +16,6 @@ FORMAT_VERSION = 1
 MARKER = "tenkcast-workspace.json"
 
 
-class Busy(TenkcastError):
-    """Another process is writing to the workspace."""
-
-
 class Workspace:
     """Opening a workspace writes nothing. Every write happens inside `writing()`."""
 
@@ -59,7 +55,7 @@ class Workspace:
         try:
             self._lock.acquire(timeout=0)
         except Timeout:
-            raise Busy(
+            raise TenkcastError(
                 f"Another tenkcast command is writing to {self.root}. Wait for it to finish, then try again."
             ) from None
         try:
