@@ -58,7 +58,7 @@ class InputFile:
                     yield stored
                 else:
                     with decompress(stored) as unpacked:
-                        yield io.BufferedReader(_Metered(unpacked, self), 1 << 16)
+                        yield io.BufferedReader(_Metered(unpacked, stored, self), 1 << 16)
         except (EOFError, zlib.error, lzma.LZMAError, gzip.BadGzipFile, zipfile.BadZipFile) as error:
             raise TenkcastError(f"{self.name} is damaged or cut short ({error}). Download it again.") from error
 
@@ -86,8 +86,8 @@ class InputFile:
 class _Metered(io.RawIOBase):
     """Stops a decompression as soon as it passes a limit."""
 
-    def __init__(self, stream: IO[bytes], file: InputFile) -> None:
-        self._stream, self._file, self._count = stream, file, 0
+    def __init__(self, stream: IO[bytes], stored: IO[bytes], file: InputFile) -> None:
+        self._stream, self._stored, self._file, self._count = stream, stored, file, 0
 
     def readable(self) -> bool:
         return True
@@ -99,14 +99,14 @@ class _Metered(io.RawIOBase):
             raise EOFError(error) from error
         self._count += len(data)
         limits.check_bytes(self._file.name, self._count, self._file.limit)
-        limits.check_ratio(self._file.name, self._count, self._file.size)
+        limits.check_ratio(self._file.name, self._count, self._stored.tell())
         buffer[: len(data)] = data
         return len(data)
 
 
 @contextmanager
 def located(arguments: Sequence[str | Path], kind: str) -> Iterator[list[InputFile]]:
-    """Yield the files that `arguments` name, each once. All sizes known beforehand are checked at once."""
+    """Yield the files that `arguments` name, each once. Their sizes are checked before any is parsed."""
     suffixes = DATA_SUFFIXES | PAGE_SUFFIXES if kind == "filings" else DATA_SUFFIXES
     limit = limits.FILE_BYTES[kind]
     paths: dict[Path, tuple[Path, bool]] = {}
@@ -124,7 +124,21 @@ def located(arguments: Sequence[str | Path], kind: str) -> Iterator[list[InputFi
                 raise TenkcastError(f"{path} is a pipe or a device. Save the data to a file and import that.")
             file = InputFile(str(path), path.stat().st_size, limit, partial(_open_path, path), named)
             files += _members(file, suffixes, stack) if file.suffix == ".zip" else [file.within(limit)]
+        for file in files:
+            _measure(file, count_lines=kind != "filings")
         yield files
+
+
+def _measure(file: InputFile, count_lines: bool) -> None:
+    """Run through a file that may be past a limit: far quicker than finding that out while parsing it."""
+    with file.open() as stream:
+        count_lines = count_lines and not stream.read(4).startswith((ZIP, PARQUET))
+        if stream.seekable() and not (count_lines and file.size > limits.ROWS):
+            return
+        lines = 0
+        while block := stream.read(1 << 22):
+            lines += max(block.count(b"\n"), block.count(b"\r")) if count_lines else 0
+            limits.check_shape(file.name, lines, 0)
 
 
 def check_archive(file: InputFile, archive: zipfile.ZipFile, limit: int) -> None:
