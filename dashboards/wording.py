@@ -80,11 +80,15 @@ def text_gain(target: str, gains: pd.DataFrame) -> str:
     nothing = f"The 10-K text added nothing to the {name} forecasts"
     if "forced" not in rows.index:
         return f"{nothing}: their errors were the same with and without it."
-    return f"{nothing}, as it never earned a place; forcing it in would have made errors {_gain(rows.loc['forced'])}."
+    return (
+        f"{nothing}, since it is used only where it passes a significance test; "
+        f"using it always would have made errors {_gain(rows.loc['forced'])}."
+    )
 
 
 def _gain(row: pd.Series) -> str:
-    change = f"{abs(row.gain):.2%} {'smaller' if row.gain >= 0 else 'larger'}"
+    size = f"{abs(row.gain):.2%}" if abs(row.gain) >= NOTICEABLE_GAIN else "under 0.01%"
+    change = f"{size} {'smaller' if row.gain >= 0 else 'larger'}"
     if pd.isna(row.lower):
         return f"{change}, but too few years were tested to tell that from luck"
     verdict = "a real gain" if row.lower > 0 else "a real loss" if row.upper < 0 else "which could be luck"

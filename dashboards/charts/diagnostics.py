@@ -2,21 +2,8 @@
 
 import pandas as pd
 
-from dashboards.charts.parts import (
-    BLUE,
-    DIVERGING,
-    GREY,
-    INK,
-    ORANGE,
-    Chart,
-    amount,
-    category,
-    keyed,
-    layer,
-    layered,
-    rows_high,
-    tip,
-)
+from dashboards.charts.palette import BLUE, DIVERGING, GREY, INK, ORANGE
+from dashboards.charts.parts import Chart, amount, category, keyed, layer, layered, rows_high, tip
 from dashboards.figures import units
 from pipeline.targets import TARGETS
 

@@ -1,23 +1,14 @@
-"""What all charts share. The colours follow Okabe and Ito's, shaded to stand out on both white and near-black."""
+"""What all charts share."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
+from dashboards.charts.palette import INK
+
 Spec = dict[str, Any]
 
-BLUE, ORANGE, GREY = "#2a8ad4", "#d9770b", "#8a919c"
-INK = "currentColor"  # the page's text colour, so it follows the theme without a rerun
-OTHERS = ("#009e73", "#cc79a7", GREY, "#8f7ee6", "#b39b00", "#3fb8c9", "#a0704a", "#d55e00")
-DASHES = ([6, 3], [2, 2], [9, 3, 2, 3], [4, 4])
-# Blue to orange through the page's own background, and never so strong that INK is hard to read on it.
-DIVERGING = [
-    "rgba(42, 138, 212, 0.7)",
-    "rgba(42, 138, 212, 0.03)",
-    "rgba(217, 119, 11, 0.03)",
-    "rgba(217, 119, 11, 0.7)",
-]
 LEGEND = {"orient": "top", "title": None, "offset": 6, "padding": 0, "labelLimit": 220, "labelColor": INK}
 AXES = {"labelColor": INK, "labelOpacity": 0.8, "titleColor": INK, "titleOpacity": 0.8, "titleFontSize": 12}
 

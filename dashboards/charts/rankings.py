@@ -3,20 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from dashboards.charts.parts import (
-    BLUE,
-    GREY,
-    INK,
-    ORANGE,
-    Chart,
-    amount,
-    category,
-    keyed,
-    layer,
-    layered,
-    rows_high,
-    tip,
-)
+from dashboards.charts.palette import BLUE, GREY, INK, ORANGE
+from dashboards.charts.parts import Chart, amount, category, keyed, layer, layered, rows_high, tip
 from dashboards.figures import units
 from pipeline.targets import TARGETS
 

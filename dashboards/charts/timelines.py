@@ -7,21 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from dashboards.charts.parts import (
-    BLUE,
-    DASHES,
-    GREY,
-    INK,
-    ORANGE,
-    OTHERS,
-    Chart,
-    Spec,
-    amount,
-    keyed,
-    layer,
-    layered,
-    tip,
-)
+from dashboards.charts.palette import BLUE, DASHES, GREY, INK, ORANGE, OTHERS
+from dashboards.charts.parts import Chart, Spec, amount, keyed, layer, layered, tip
 from dashboards.figures import units
 from pipeline.months import month_name
 from pipeline.targets import TARGETS

@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboards import controls, elements, wording
-from dashboards.charts import diagnostics, parts, rankings
+from dashboards.charts import diagnostics, palette, rankings
 from dashboards.figures import reasons, units
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
@@ -57,7 +57,7 @@ def _blocks(target: str, blocks: pd.DataFrame) -> None:
     effect = st.column_config.ProgressColumn(
         format="%.2f",
         max_value=float(blocks.sway.fillna(0).max()) or 1.0,
-        color=parts.BLUE,
+        color=palette.BLUE,
         help="The root mean square of what the block adds to the firms' forecasts.",
     )
     blocks = blocks.assign(selected=blocks.selected.map({True: "yes", False: "no"}))
@@ -126,7 +126,7 @@ def _words(run: Run, target: str, labels: pd.Series) -> None:
         chosen = st.selectbox("Direction", list(directions), key="direction", label_visibility="collapsed", width=340)
     rows = directions[chosen]
     rows = rows.assign(weight=rows.weight / rows.weight.abs().max())
-    sides = (("raise", 1, parts.ORANGE), ("lower", -1, parts.BLUE))
+    sides = (("raise", 1, palette.ORANGE), ("lower", -1, palette.BLUE))
     for column, (verb, sign, colour) in zip(st.columns(2, gap="medium"), sides, strict=True):
         side = rows[sign * rows.weight > 0].sort_values("weight", key=abs, ascending=False)
         with column:

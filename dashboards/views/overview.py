@@ -6,7 +6,7 @@ import pandas as pd
 import streamlit as st
 
 from dashboards import controls, elements, wording
-from dashboards.charts import parts, rankings, timelines
+from dashboards.charts import palette, parts, rankings, timelines
 from dashboards.figures import units
 from dashboards.figures.outlook import Outlook
 from dashboards.visit import Visit, this_visit
@@ -111,7 +111,7 @@ def _all_firms(visit: Visit, outlook: Outlook) -> None:
         last: elements.number(target, "Last 12 months"),
         ahead: elements.number(target, "Next 12 months"),
         "Change": elements.number(target, signed=True),
-        "trend": st.column_config.LineChartColumn("Last year and next", width=150, color=parts.BLUE),
+        "trend": st.column_config.LineChartColumn("Last year and next", width=150, color=palette.BLUE),
         "10-K text": st.column_config.TextColumn(help="Without a 10-K, a firm is forecast from prices alone."),
         "open": st.column_config.ButtonColumn("", key="opened", on_click=lambda: _open(firms.index), type="tertiary"),
     }
