@@ -48,7 +48,7 @@ class BlockEstimator(SharesCommunicator, BaseEstimator):
         """X @ coef_.T + intercept_ over all ranks' blocks: (n, d), or (n,) if coef_ is a vector. Collective."""
         check_is_fitted(self, "coef_")
         with self._prediction_group() as comm:
-            as_fitted = is_block_list(X) and len(X) == len(self._widths)
+            as_fitted = not is_block_list(X) or len(X) == len(self._widths)
             blocks = read_blocks(self, X, self._widths if as_fitted else None, reset=False)
             blocks.require_finite()
             counts = comm.allgather(blocks.n if len(blocks.layout) else -1)

@@ -55,9 +55,9 @@ class Communicator:
     def allgather(self, values: ArrayLike) -> Array:
         """Stack every rank's array, all of one shape, into (size, *shape)."""
         mine = np.asarray(values, dtype=np.float64, order="C")
+        everyone = np.empty((self.size, *mine.shape))
         if not self._begin(mine.nbytes):
             return mine[np.newaxis]
-        everyone = np.empty((self.size, *mine.shape))
         self._comm.Allgather(mine, everyone)
         return everyone
 
@@ -65,19 +65,19 @@ class Communicator:
         """Join every rank's array along the first axis, whose length may differ by rank and may be zero."""
         mine = np.ascontiguousarray(values, dtype=np.float64)
         lengths = self.allgather(len(mine)).astype(int)
+        everyone = np.empty((lengths.sum(), *mine.shape[1:]))
         if not self._begin(mine.nbytes):
             return mine
-        everyone = np.empty((lengths.sum(), *mine.shape[1:]))
         self._comm.Allgatherv(mine, [everyone, (lengths * int(np.prod(mine.shape[1:]))).tolist()])
         return everyone
 
     def sum(self, values: ArrayLike) -> Array:
         """Add every rank's array, all of one shape."""
         mine = np.asarray(values, dtype=np.float64, order="C")
+        total = np.empty_like(mine)
         if not self._begin(mine.nbytes):
             return mine
         # Allreduce may round differently on different ranks, which could then take different branches.
-        total = np.empty_like(mine)
         self._comm.Reduce(mine, total, root=0)
         self._comm.Bcast(total, root=0)
         self._root._sent += total.nbytes if self.rank == 0 else 0
@@ -125,7 +125,10 @@ class Communicator:
                 group._comm.Free()
 
     def _begin(self, nbytes: int) -> bool:
-        """Check that every rank is well and count the bytes; say whether there is anybody to talk to."""
+        """Check that every rank is well and count the bytes; say whether there is anybody to talk to.
+
+        Nothing that can raise, not even an allocation, may come between this and the collective itself.
+        """
         if self._watcher.size > 1:
             self._watcher._roll_call()
         if self.size > 1:

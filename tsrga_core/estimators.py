@@ -97,7 +97,7 @@ class TSRGACV(GreedyRegressor):
     Parameters
     ----------
     thresholds : the candidates. None: ten, evenly spaced in logarithm from ten times `TSRGA`'s default down to that
-        default, or to ten times what a step on pure noise would gain if that is less.
+        default, or to three times what a step on pure noise would gain if that is less.
     alphas, edges, max_ranks : the candidates for `alpha`, `edge` and `max_rank`.
     cv : a number of folds, a scikit-learn splitter, or a list of (train, valid) row numbers.
     blocks, refine, max_steps, stage_two_steps, radius, comm : as in `TSRGA`.
@@ -168,7 +168,7 @@ class TSRGACV(GreedyRegressor):
         n, d = problem.Y.shape
         edge = noise_edges(np.array(problem.n_columns / problem.n_blocks), d, problem.n_blocks)
         usual = default_threshold(n)
-        return np.geomspace(min(10 * usual, 0.9), min(usual, 10 * edge**2 / (n * d)), 10).tolist()
+        return np.geomspace(min(10 * usual, 0.9), min(usual, 3 * edge**2 / (n * d)), 10).tolist()
 
 
 class RGA(GreedyRegressor):

@@ -12,13 +12,13 @@ from typing import Any, Literal, Self, get_args
 import numpy as np
 
 from tsrga_core.base import (
-    GreedyRegressor,
     checked_second_steps,
     checked_shrinkage,
     checked_threshold,
     default_threshold,
 )
 from tsrga_core.communicator import Array, Communicator
+from tsrga_core.estimators import TSRGA
 from tsrga_core.fitting import Estimation, Rows, ranks_of
 from tsrga_core.inputs import Problem, check_number
 from tsrga_core.row_products import centre
@@ -27,7 +27,7 @@ from tsrga_core.stage_one import StageOne, StopReason
 Screening = Literal["first", "intersection"]
 
 
-class HorizontalTSRGA(GreedyRegressor):
+class HorizontalTSRGA(TSRGA):
     """`TSRGA` where each rank holds some of the rows of some of the blocks.
 
     Parameters
@@ -64,18 +64,11 @@ class HorizontalTSRGA(GreedyRegressor):
         radius: float | None = None,
         comm: Any = None,
     ) -> None:
-        self.blocks = blocks
+        refinement: dict[str, Any] = {"refine": refine, "alpha": alpha, "edge": edge, "max_rank": max_rank}
+        limits: dict[str, Any] = {"max_steps": max_steps, "stage_two_steps": stage_two_steps, "radius": radius}
+        super().__init__(blocks, threshold=threshold, comm=comm, **refinement, **limits)
         self.segment = segment
         self.screening = screening
-        self.threshold = threshold
-        self.refine = refine
-        self.alpha = alpha
-        self.edge = edge
-        self.max_rank = max_rank
-        self.max_steps = max_steps
-        self.stage_two_steps = stage_two_steps
-        self.radius = radius
-        self.comm = comm
 
     def fit(self, X: Any, y: Any) -> Self:
         """Fit to this rank's rows of its blocks, X, and the same rows of the response, y."""

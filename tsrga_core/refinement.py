@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpotri
+from scipy.linalg.lapack import dpotrf, dpotri
 
 from tsrga_core.blocks import Index, Layout
 from tsrga_core.communicator import Array
@@ -20,6 +20,8 @@ from tsrga_core.reduced_rank import JITTER, Quadratic, cholesky, recount, settle
 
 # Within a block, an eigenvalue of the correlation matrix this small marks an exact linear dependence.
 _NULL = 1e-11
+# Whitening magnifies the Gram matrix's rounding errors. A penalty just above them keeps the result positive definite.
+_ROUNDING = 1e-14
 # Least squares leaves too little to measure the noise by once it has this share of the rows as columns.
 _CROWDED = 0.9
 _RECOUNTS = 4
@@ -61,6 +63,7 @@ class Refiner:
             gram, cross = self._project(self._project(moments.gram).T), self._project(moments.cross)
         for _, columns in layout.by_width():
             gram[columns[:, :, np.newaxis], columns[:, np.newaxis]] = np.eye(columns.shape[1])
+        gram = _positive(gram)
         self._problem = Quadratic(layout, gram, cross, moments.total)
         self._factor = cholesky(gram, JITTER)
         explained = np.square(solve_triangular(self._factor, cross, lower=True, check_finite=False)).sum(axis=1)
@@ -106,7 +109,7 @@ class Refiner:
         kept = np.flatnonzero(values > _NULL * values[-1])
         if trim and (values[kept] / (values[kept] + ridge)).sum() > self._room:
             kept = kept[-max(1, self._moments.n // 2) :]
-        basis = scales[:, np.newaxis] * vectors[:, kept] / np.sqrt(values[kept] + ridge)
+        basis = scales[:, np.newaxis] * vectors[:, kept] / np.sqrt(values[kept] + ridge + _ROUNDING * values[-1])
         return basis, (values[kept] / (values[kept] + ridge)).sum()
 
     def _project(self, by_column: Array) -> Array:
@@ -179,3 +182,11 @@ class Refiner:
         B = np.zeros_like(problem.cross)
         B[problem.layout.columns(kept)] = self._settled[key]
         return B
+
+
+def _positive(gram: Array) -> Array:
+    """The matrix itself or, if rounding has left it indefinite, its unit diagonal made just dominant enough."""
+    if dpotrf(gram + JITTER / 10 * np.eye(len(gram)), lower=True, overwrite_a=True)[1] == 0:
+        return gram
+    excess = 2 * abs(np.linalg.eigvalsh(gram)[0])
+    return (gram + excess * np.eye(len(gram))) / (1 + excess)

@@ -13,11 +13,12 @@ from tsrga_core.threads import spread, worker_count
 
 # Correcting for a mean afterwards, instead of subtracting it first, costs log10(mean / deviation) digits.
 _NEAR = 100.0
+_MOST_COPIED = 1 << 30
 
 
 def copy_allowance(blocks: Blocks) -> int:
     """The bytes that may go to a centred copy of the few blocks in use."""
-    return max(blocks.nbytes // 8, 32 * TILE_CELLS)
+    return min(max(blocks.nbytes // 8, 32 * TILE_CELLS), _MOST_COPIED)
 
 
 class RowProducts:

@@ -27,8 +27,8 @@ from tsrga_core.threads import spread, worker_count
 _ROUNDING = 4e-6
 # The margin, as a share of a score or a norm, for rounding in the bounds themselves.
 _SLACK = 1e-4
-# Sums of squares outside this range have lost digits in single precision.
-_SAFE_SQUARES = (1e-24, 1e30)
+# Sums of squares outside this range could overflow or underflow somewhere in the single-precision bounds.
+_SAFE_SQUARES = (1e-16, 1e24)
 # Blocks of these widths get a step of the power method to raise the bound on their norm.
 _PROBED_WIDTHS = (8, 1024)
 _BATCH_CELLS = 1 << 20

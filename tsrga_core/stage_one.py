@@ -31,6 +31,8 @@ _EXACT = 1e-12
 # back has been sent in vain, so each rank must hold more.
 _SCREENED_CELLS = 2 * TILE_CELLS
 _MAX_RUN = 256
+# A run's directions, n numbers each, are kept until it has been checked.
+_RUN_CELLS = 1 << 24
 
 
 @dataclass(frozen=True)
@@ -117,7 +119,7 @@ class _Speculation:
 
     def run(self) -> StageOne:
         comm, steps, stumbles = self._problem.comm, self._steps, 0
-        greedy, length = self._choose(self._working), min(max(32, 2 * self._Y.shape[1]), _MAX_RUN)
+        greedy, length = self._choose(self._working), max(32, 2 * self._Y.shape[1])
         while not (reason := self._stopping.reason(steps, self._total)):
             run, directions = self._speculate(greedy, length)
             if not run:
@@ -134,9 +136,9 @@ class _Speculation:
                 break
             self._advance(run[:accepted], directions[:accepted])
             if accepted == len(run):
-                length, stumbles = min(2 * length, _MAX_RUN), 0
+                length, stumbles = 2 * len(run), 0
                 continue
-            length = min(max(8, 2 * accepted), _MAX_RUN)
+            length = max(8, 2 * accepted)
             rivals = verdict.rivals if verdict else self._working[:0]
             # Deep in the noise the winners cannot be guessed, and the working set soon grows to hold every block.
             stumbles = stumbles + 1 if accepted < 4 else 0
@@ -148,6 +150,7 @@ class _Speculation:
 
     def _speculate(self, greedy: Greedy, length: int) -> tuple[list[Step], Array]:
         """Up to `length` further steps within the working set, and their directions (steps, n)."""
+        length = min(length, _MAX_RUN, max(4, _RUN_CELLS // len(self._Y)))
         path, directions = list(self._steps), np.empty((length, len(self._Y)))
         for direction in directions:
             if self._stopping.reason(path, self._total) or not (step := greedy.step()):

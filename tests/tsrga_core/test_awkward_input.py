@@ -87,6 +87,18 @@ def test_collinear_columns_and_blocks_still_fit(problem, estimator):
     assert np.mean((model.predict(blocks) - signal) ** 2) < 0.05 * signal.var()
 
 
+@given(st.integers(0, 10**6), st.sampled_from([12, 40, 300]), st.sampled_from([0, 1e-3]), st.sampled_from([0, 1]))
+def test_overlapping_blocks_of_wildly_unequal_columns_give_a_sound_fit(seed, n, alpha, edge):
+    rng = np.random.default_rng(seed)
+    common = rng.standard_normal((n, 9))
+    blocks = [common + 10 ** rng.uniform(-9, 0) * rng.standard_normal((n, 9)) for _ in range(3)]
+    blocks += [common[:, :1] + 10 ** rng.uniform(-6, -4) * rng.standard_normal((n, 30)) for _ in range(2)]
+    blocks += [rng.standard_normal((n, 30)) * 10 ** rng.uniform(-7, 7, 30)]
+    Y = common[:, :3] + rng.standard_normal((n, 3))
+    model = TSRGA(threshold=0, max_steps=25, alpha=alpha, edge=edge, max_rank=2).fit(blocks, Y)
+    assert model.score(blocks, Y) > -1e-9
+
+
 @given(st.integers(0, 10**6), st.integers(2, 25), st.integers(26, 200), st.sampled_from([1, 4]), estimators)
 def test_a_block_wider_than_tall_gives_a_bounded_fit(seed, n, width, d, estimator):
     rng = np.random.default_rng(seed)

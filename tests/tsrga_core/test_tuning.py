@@ -94,3 +94,11 @@ def test_a_bad_grid_is_refused(settings, message):
     sample = draw(4, **WIDE)
     with pytest.raises(ValueError, match=message):
         TSRGACV(**settings).fit(sample.blocks, sample.Y)
+
+
+def test_with_many_rows_the_default_grid_reaches_many_small_effects():
+    rng = np.random.default_rng(0)
+    X = rng.standard_normal((20_000, 40))
+    y = X[:, :30].sum(axis=1) + 10 * rng.standard_normal(20_000)
+    assert len(TSRGA().fit(X, y).selected_blocks_) < 10
+    assert TSRGACV(cv=2).fit(X, y).selected_blocks_.tolist() == list(range(30))
