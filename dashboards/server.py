@@ -21,7 +21,10 @@ from pipeline.errors import TenkcastError
 from pipeline.workspace import Workspace
 
 SCRIPT = Path(__file__).parent / "views" / "main.py"
-LATE_IMPORTS = ("PIL.Image", "streamlit.emojis", "dashboards.elements", "dashboards.controls")
+LATE_IMPORTS = (
+    *("PIL.ImageFile", "streamlit.emojis", "streamlit.material_icon_names"),
+    *("dashboards.elements", "dashboards.controls", "dashboards.charts.rankings", "dashboards.charts.timelines"),
+)
 # Given as flags, which outrank any Streamlit configuration that the user keeps for other work.
 OPTIONS = {
     "browser.gatherUsageStats": "false",
