@@ -57,13 +57,16 @@ class Blocks:
     """An (n, columns) matrix that lies in `panels`: arrays of any real type and memory order, side by side.
 
     Panels need not end where blocks do. `rows`, if given, picks the n rows out of the panels' rows.
+    `first_row` is the caller's number for the panels' first row.
     """
 
-    def __init__(self, panels: Sequence[NDArray[Any]], layout: Layout, n: int, rows: Index | None = None) -> None:
+    def __init__(
+        self, panels: Sequence[NDArray[Any]], layout: Layout, n: int, rows: Index | None = None, first_row: int = 0
+    ) -> None:
         self.panels = list(panels)
         self.layout = layout
         self.n = n
-        self._rows = rows
+        self._rows, self._first_row = rows, first_row
         self._edges = [0, *accumulate(panel.shape[1] for panel in self.panels)]
         widest = max(self.panels, key=lambda panel: panel.shape[1], default=np.empty((0, 1)))
         self.row_major = widest.shape[1] > 1 and abs(widest.strides[1]) < abs(widest.strides[0])
@@ -78,8 +81,10 @@ class Blocks:
         rows = rows if self._rows is None else self._rows[rows]
         run = as_slice(rows)
         if isinstance(run, slice):
-            return Blocks([panel[run] for panel in self.panels], self.layout, len(rows))
-        return Blocks(self.panels, self.layout, len(rows), rows)
+            return Blocks(
+                [panel[run] for panel in self.panels], self.layout, len(rows), None, self._first_row + run.start
+            )
+        return Blocks(self.panels, self.layout, len(rows), rows, self._first_row)
 
     def take_blocks(self, blocks: Index) -> "Blocks":
         """Some of the blocks, by position. Nothing is copied."""
@@ -87,7 +92,7 @@ class Blocks:
         gaps = np.flatnonzero(starts[1:] != stops[:-1])
         runs = zip([*starts[:1], *starts[gaps + 1]], [*stops[gaps], *stops[-1:]], strict=True)
         panels = [piece for start, stop in runs for piece in self._pieces(start, stop)]
-        return Blocks(panels, self.layout.take(blocks), self.n, self._rows)
+        return Blocks(panels, self.layout.take(blocks), self.n, self._rows, self._first_row)
 
     def read(self, rows: slice, columns: slice, shift: Array | None = None, out: Any = None) -> NDArray[Any]:
         """A tile, less `shift` (one value a column of the tile), in float64 or in `out`.
@@ -149,10 +154,11 @@ class Blocks:
                 row, column = np.argwhere(~np.isfinite(tile))[0]
                 kind = "NaN" if np.isnan(tile[row, column]) else "infinity"
                 row, column = row + rows.start, column + columns.start
+                row = self._first_row + (row if self._rows is None else self._rows[row])
                 block = np.searchsorted(self.layout.starts, column, side="right") - 1
                 raise ValueError(
                     f"X contains {kind} in block {self.layout.ids[block]}, column {column - self.layout.starts[block]}"
-                    f", row {row if self._rows is None else self._rows[row]}; drop or fill in such values."
+                    f", row {row}; drop or fill in such values."
                 )
 
     def require_summable(self, squares: Array) -> None:

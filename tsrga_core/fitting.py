@@ -20,6 +20,8 @@ from tsrga_core.stage_two import NULL_EIGENVALUE, run_stage_two
 _MAX_GRAM_COLUMNS = 1024
 _MIN_ROWS_PER_GRAM_COLUMN = 4
 _ALWAYS_REFINED_COLUMNS = 1024
+# Kept blocks with more columns than rows can cancel each other with huge coefficients, unless penalised this much.
+_CROWDED_ALPHA = 0.03
 
 
 @dataclass(frozen=True)
@@ -128,6 +130,8 @@ class Estimation:
         coef, ranks = self._refiners[alpha, trim].refine(
             min(count, len(moments.layout)), shrinkage.edge, shrinkage.max_rank
         )
+        if shrinkage.edge > 0 and alpha < _CROWDED_ALPHA and sum(self._widths[block] for block in ranks) >= moments.n:
+            return self.refined(count, replace(shrinkage, alpha=_CROWDED_ALPHA))
         intercept = moments.y_mean - moments.x_mean @ stack(coef, moments.layout, len(moments.y_mean))
         return Fit({block: bases[block] @ B if block in bases else B for block, B in coef.items()}, ranks, intercept)
 

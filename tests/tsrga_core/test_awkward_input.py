@@ -133,14 +133,15 @@ def test_an_exact_fit_is_recovered(problem, estimator):
     np.testing.assert_allclose(model.predict(blocks), signal + 7, atol=1e-7)
 
 
-@given(problems, estimators, st.sampled_from([np.nan, np.inf, -np.inf]), st.data())
-def test_a_missing_value_is_refused_with_its_place(problem, estimator, value, data):
+@given(problems, estimators, st.sampled_from([np.nan, np.inf, -np.inf]), st.integers(0, 10**6))
+def test_a_missing_value_is_refused_with_its_place(problem, estimator, value, place):
     blocks, Y, _ = problem
     fitted = TSRGA(max_steps=1).fit(blocks, Y)
-    j, row = data.draw(st.integers(0, len(blocks) - 1)), data.draw(st.integers(0, len(Y) - 1))
+    j, row = place % len(blocks), place // len(blocks) % len(Y)
     kind = "NaN" if np.isnan(value) else "infinity"
     with pytest.raises(ValueError, match=f"y contains {kind} in row {row};"):
         estimator().fit(blocks, np.where(np.arange(len(Y))[:, None] == row, value, Y))
+    blocks = [block.copy() for block in blocks]
     blocks[j][row, -1] = value
     for call in (lambda: estimator().fit(blocks, Y), lambda: fitted.predict(blocks)):
         with pytest.raises(

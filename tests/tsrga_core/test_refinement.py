@@ -107,3 +107,10 @@ def test_a_wide_block_of_few_factors_predicts_new_rows_and_a_wide_block_of_noise
     model = TSRGA().fit([block[:60] for block in blocks], Y[:60])
     assert model.ranks_.tolist() == [0, 2]
     assert model.score([block[60:] for block in blocks], Y[60:]) > 0.6
+
+
+def test_relevant_blocks_with_more_columns_than_rows_do_not_blow_up():
+    for seed in range(3):
+        sample = draw(4, n=100, p=10, d=20, q=40, a=3, r=2, seed=seed)
+        test = sample.fresh(300)
+        assert TSRGA().fit(sample.blocks, sample.Y).score(test.X, test.Y) > 0.5
