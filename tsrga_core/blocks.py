@@ -14,6 +14,7 @@ Index = NDArray[np.intp]
 
 # A tile of this many cells stays in a core's cache between being converted and being multiplied.
 TILE_CELLS = 1 << 17
+_ROW_MAJOR_HEIGHT, _COLUMN_MAJOR_HEIGHT = 96, 1200
 
 
 class Layout:
@@ -115,21 +116,24 @@ class Blocks:
             start = span.stop
         return out
 
-    def tiles(self, first: int = 0, last: int | None = None) -> list[tuple[slice, slice]]:
+    def tiles(self, first: int = 0, last: int | None = None, cells: int = TILE_CELLS) -> list[tuple[slice, slice]]:
         """(rows, columns) of tiles that cover blocks first to last - 1, in the order in which they lie in memory.
 
-        A tile holds whole blocks' columns.
+        A tile holds whole blocks' columns, and about `cells` values.
         """
         last = len(self.layout) if last is None else last
         starts = self.layout.starts[first : last + 1]
         if len(starts) < 2:
             return []
-        target = max(2880 if self._long_rows else 96, TILE_CELLS // self.n)
-        cuts = np.unique(starts[np.searchsorted(starts, [*range(starts[0], starts[-1], target), starts[-1]])]).tolist()
+        # Long runs of consecutive addresses stream fastest from memory or disk.
+        height = min(self.n, _ROW_MAJOR_HEIGHT if self._long_rows else _COLUMN_MAJOR_HEIGHT)
+        marks = [*range(starts[0], starts[-1], max(1, cells // height)), starts[-1]]
+        cuts = np.unique(starts[np.searchsorted(starts, marks)]).tolist()
         spans = [slice(start, stop) for start, stop in pairwise(cuts)]
+        width = max(span.stop - span.start for span in spans)
         if self._long_rows:
-            return [(rows, span) for rows in row_chunks(self.n, int(np.diff(cuts).max())) for span in spans]
-        return [(rows, span) for span in spans for rows in row_chunks(self.n, span.stop - span.start)]
+            return [(rows, span) for rows in row_chunks(self.n, width, cells=cells) for span in spans]
+        return [(rows, span) for span in spans for rows in row_chunks(self.n, width, cells=cells)]
 
     def shares(self, count: int) -> list[tuple[int, int]]:
         """Cut the blocks into at most `count` runs (first, last) of about equal width, each worth a thread."""
@@ -185,7 +189,7 @@ def as_slice(rows: Index) -> slice | Index:
     return rows
 
 
-def row_chunks(n: int, width: int, at_least: int = 96) -> list[slice]:
+def row_chunks(n: int, width: int, at_least: int = 96, cells: int = TILE_CELLS) -> list[slice]:
     """Cut n rows of the given width into about equal chunks of a tile's size."""
-    count = max(1, round(n / max(at_least, TILE_CELLS // max(width, 1))))
+    count = max(1, round(n / max(at_least, cells // max(width, 1))))
     return [slice(n * chunk // count, n * (chunk + 1) // count) for chunk in range(count)]

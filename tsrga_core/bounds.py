@@ -16,7 +16,7 @@ import numpy as np
 from tsrga_core.blocks import Index
 from tsrga_core.communicator import Array
 from tsrga_core.single_pass import Single
-from tsrga_core.spectra import singular_value_bounds
+from tsrga_core.spectra import schatten_bounds, singular_value_bounds
 
 _STRETCH = 16
 # The tail is to be small beside the limits: directions above this share of them join the head.
@@ -100,20 +100,17 @@ class _Stretch:
         factors = self._factors if len(blocks) == len(self._factors) else self._factors[blocks]
         heads = _times(factors[:, :, : self._rank + k], self._recipe[: self._rank + k])
         if not self._tail.size:
-            return singular_value_bounds(heads, goals, 7)
-        tails = self._tail_bounds[blocks]
-        # Aiming below the goal leaves room for the next steps' growth.
-        aims = np.sqrt(np.maximum((0.85 * goals) ** 2 - tails**2, 0))
-        bounds = np.hypot(singular_value_bounds(heads, aims, 3), tails)
+            return singular_value_bounds(heads, goals)
+        bounds = np.hypot(schatten_bounds(heads, goals, 3), self._tail_bounds[blocks])
         open_ = np.flatnonzero(bounds >= goals)
         if open_.size:
             whole = self._scores[blocks[open_]] - _times(self._correlations[blocks[open_], :, :k], self._updates[:k])
-            bounds[open_] = singular_value_bounds(whole, goals[open_], 7)
+            bounds[open_] = singular_value_bounds(whole, goals[open_])
         return bounds
 
     @cached_property
     def _tail_bounds(self) -> Array:
-        return singular_value_bounds(_times(self._scores, self._tail), _TAIL_SHARE * self._limits, 2)
+        return schatten_bounds(_times(self._scores, self._tail), self._limits, 2)
 
 
 def _split_responses(scores: Single, rights: Single, limits: Array) -> tuple[Single, Single]:

@@ -19,7 +19,7 @@ from scipy.linalg.blas import daxpy, dger
 from tsrga_core.blocks import Layout
 from tsrga_core.communicator import Array
 from tsrga_core.products import Pick, Products
-from tsrga_core.spectra import singular_value_bounds, top_singular_triple
+from tsrga_core.spectra import schatten_bounds, top_singular_triple
 
 # Scores this close are a tie, which the lowest block number wins however the blocks are shared among ranks.
 TIE = 1e-9
@@ -181,7 +181,7 @@ class Greedy:
             for blocks, columns in self._batches if len(solved) == 1 else ():
                 open_ = np.flatnonzero(unsolved[blocks] > floor)
                 if open_.size >= _BATCH:
-                    tighter = _tight_bounds(self._scores[columns[open_]], bounds[blocks[open_]], floor)
+                    tighter = _tight_bounds(self._scores[columns[open_]], bounds[blocks[open_]])
                     unsolved[blocks[open_]] = bounds[blocks[open_]] = np.minimum(bounds[blocks[open_]], tighter)
         return solved
 
@@ -200,10 +200,10 @@ class Greedy:
             self._bounds[place] = np.inf
 
 
-def _tight_bounds(scores: Array, bounds: Array, goal: float) -> Array:
+def _tight_bounds(scores: Array, bounds: Array) -> Array:
     """Better upper bounds for a stack of score matrices, in single precision with a margin."""
     scaled = np.multiply(scores, 1 / bounds[:, np.newaxis, np.newaxis], out=np.empty(scores.shape, np.float32))
-    return bounds * (singular_value_bounds(scaled, goal / bounds - 1e-4, 4) + 1e-4)
+    return bounds * (schatten_bounds(scaled, np.ones(len(scaled)), 4) + 1e-4)
 
 
 def coefficients(steps: Sequence[Step]) -> dict[int, Array]:

@@ -31,7 +31,7 @@ _SLACK = 1e-4
 _SAFE_SQUARES = (1e-16, 1e24)
 # Blocks of these widths get a step of the power method to raise the bound on their norm.
 _PROBED_WIDTHS = (8, 1024)
-_BATCH_CELLS = 1 << 20
+_BATCH_CELLS = 1 << 21
 
 
 @dataclass(frozen=True)
@@ -52,7 +52,8 @@ class Screen:
         self._blocks, self._layout = blocks, blocks.layout
         layout, d = self._layout, Y.shape[1]
         with np.errstate(all="ignore"):
-            top = blocks.read(slice(0, min(8, blocks.n)), slice(0, layout.n_columns))
+            top = np.ascontiguousarray(blocks.read(slice(0, min(8, blocks.n)), slice(0, layout.n_columns)))
+            # A column far from zero would lose its digits in single precision, so it is measured from its first value.
             self._origin = np.where(np.abs(top[0]) > 16 * np.ptp(top, axis=0), top[0], 0)
             self._probed = (layout.widths >= _PROBED_WIDTHS[0]) & (layout.widths <= _PROBED_WIDTHS[1])
             self._probes: Single | None = None
@@ -98,7 +99,7 @@ class Screen:
         for blocks, columns in self._layout.by_width():
             kept = np.flatnonzero(outside[blocks])
             cells = kept.size * columns.shape[1] * (len(steps) + rights.shape[1])
-            count = -(-cells // (_BATCH_CELLS * worker_count())) * worker_count() if cells > _BATCH_CELLS else 1
+            count = -(-cells // (_BATCH_CELLS * worker_count())) * worker_count() if 4 * cells > _BATCH_CELLS else 1
             batches += [(blocks[part], columns[part]) for part in np.array_split(kept, count) if part.size]
         verdicts = spread(self._judge_batch, batches)
         accepted = min((verdict.accepted for verdict in verdicts), default=len(steps))

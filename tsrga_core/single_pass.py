@@ -19,6 +19,8 @@ Single = NDArray[np.float32]
 # OpenBLAS multiplies matrices with up to a million multiplications in place; larger ones it first repacks.
 _SMALL_PRODUCT = 1_000_000
 _WIDEST_STRIP = 96
+# Threads queue for the interpreter between calls, so these tiles are larger than the cache alone would suggest.
+_PASS_CELLS = 3 << 17
 
 
 def single_precision_pass(
@@ -32,7 +34,7 @@ def single_precision_pass(
     def sweep(share: tuple[int, int]) -> None:
         buffer = np.empty(0, dtype=np.float32)
         with np.errstate(all="ignore"):
-            for rows, columns in blocks.tiles(*share):
+            for rows, columns in blocks.tiles(*share, cells=_PASS_CELLS):
                 height, width = rows.stop - rows.start, columns.stop - columns.start
                 if buffer.size < height * width:
                     buffer = np.empty(height * width, dtype=np.float32)

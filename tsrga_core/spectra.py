@@ -35,37 +35,32 @@ def right_spectrum(S: Array) -> tuple[Array, Array]:
     return values, vectors
 
 
-def singular_value_bounds(matrices: NDArray[Any], goals: Array, squarings: int) -> Array:
-    """Upper bounds on the largest singular values of a stack of matrices.
+def schatten_bounds(matrices: NDArray[Any], scales: Array, products: int) -> Array:
+    """Upper bounds on the largest singular values of a stack of matrices: Schatten norms of order 2^(products + 1).
 
-    They are Schatten norms, of order 2, 4, 8 and so on, until a bound is below its goal or the squarings are used up.
+    Each costs `products` small matrix products, in the matrices' own precision. `scales` are rough guesses at the
+    values, which keep the powers in range. A bad guess gives a loose or infinite bound, never a false one.
     """
-    bounds = _frobenius(matrices)
-    if min(matrices.shape[1:]) == 1:
-        return bounds
-    open_ = np.flatnonzero((bounds >= goals) & (bounds > 0))
-    power = matrices if open_.size == len(matrices) else matrices[open_]
-    size, order = bounds[open_], 1
-    for _ in range(squarings):
-        if not open_.size:
-            break
+    order = 2 ** (products + 1)
+    with np.errstate(all="ignore"):
         # Two separate arrays also keep numpy from choosing syrk, which is slower than gemm at these sizes.
-        scaled = power * (1 / size**2).astype(power.dtype)[:, np.newaxis, np.newaxis]
-        if order > 1:
-            power = scaled @ power
-        else:
-            power = scaled.mT @ power if power.shape[1] >= power.shape[2] else scaled @ power.mT
-        size, order = _frobenius(power), 2 * order
-        bounds[open_] *= size ** (1 / order)
-        still = bounds[open_] >= goals[open_]
-        if not still.all():
-            open_, power, size = open_[still], power[still], size[still]
+        scaled = matrices * (scales**-2.0).astype(matrices.dtype)[:, np.newaxis, np.newaxis]
+        power = scaled.mT @ matrices if matrices.shape[1] >= matrices.shape[2] else scaled @ matrices.mT
+        for _ in range(products - 1):
+            power = power @ power
+        bounds = scales * (_squared_norms(power) + 1e-30) ** (1 / order)
+    return np.where(np.isnan(bounds), np.inf, bounds)
+
+
+def singular_value_bounds(matrices: NDArray[Any], goals: Array) -> Array:
+    """Upper bounds for a stack of matrices, each tightened until it is below its goal or all but exact."""
+    bounds = np.sqrt(_squared_norms(matrices))
+    for products in (3, 6) if min(matrices.shape[1:]) > 1 else ():
+        open_ = np.flatnonzero(bounds >= goals)
+        if open_.size:
+            chosen = matrices if open_.size == len(matrices) else matrices[open_]
+            bounds[open_] = np.minimum(bounds[open_], schatten_bounds(chosen, bounds[open_], products))
     return bounds
-
-
-def _frobenius(matrices: NDArray[Any]) -> Array:
-    flat = matrices.reshape(len(matrices), -1)
-    return np.sqrt(np.vecdot(flat, flat), dtype=np.float64)
 
 
 def _top_eigenpair(gram: Array) -> tuple[float, Array]:
@@ -77,3 +72,8 @@ def _top_eigenpair(gram: Array) -> tuple[float, Array]:
         values, vectors = np.linalg.eigh(gram)
         return float(values[-1]), vectors[:, -1]
     return float(values[0]), vectors[:, 0]
+
+
+def _squared_norms(matrices: NDArray[Any]) -> Array:
+    flat = matrices.reshape(len(matrices), -1)
+    return np.vecdot(flat, flat).astype(np.float64)
