@@ -15,8 +15,10 @@ from pipeline.runs import catalogue
 from pipeline.workspace import Workspace
 from tests.dashboards.browsing import READY, choose_company, chromium, serving
 
-COMPANIES = 7
-BROWSER_START = 1.5  # seconds; a visitor's browser is already open
+VISITS = 3
+COMPANIES = 5
+WINDOW: Any = {"width": 1280, "height": 800}
+TAB_START = 0.7  # seconds; a visitor's browser is already open
 DRAWINGS = "[...document.querySelectorAll('[data-testid=stVegaLiteChart]')].map(chart => chart.innerHTML)"
 REDRAWN = f"() => {DRAWINGS}.every((drawing, i) => drawing != window.before[i]) && ({READY})()"
 
@@ -31,22 +33,28 @@ def main() -> None:
     tickers = run.table("firms").query("reason.isna()").ticker.tolist()
 
     with tempfile.TemporaryDirectory() as empty, serving(empty) as address, chromium() as browser:
-        floor = load(new_page(browser), address)
-    print(f"Empty workspace, empty browser cache: {floor:.2f} s")
+        floor = [first_visit(browser, address) for _ in range(VISITS)]
+    report("Empty workspace, empty browser cache", floor)
     with serving(root) as address, chromium() as browser:
-        page = new_page(browser)
-        first = load(page, address)
-        print(f"Overview of {len(tickers)} firms, empty browser cache: {first:.2f} s ({first / floor:.1f} times that)")
-        print(f"Overview, a later visit: {load(page, address):.2f} s")
+        firsts = [first_visit(browser, address) for _ in range(VISITS)]
+        report(f"Overview of {len(tickers)} firms, empty browser cache", firsts)
+        print(f"  {statistics.median(firsts) / statistics.median(floor):.1f} times the empty workspace")
+        page = browser.new_page(viewport=WINDOW)
+        load(page, address)
+        report("Overview, a later visit", [load(page, address) for _ in range(VISITS)])
         load(page, f"{address}/company")
-        seconds = [switch(page, ticker) for ticker in tickers[1 :: len(tickers) // COMPANIES + 1]]
-        print(f"Another company: median {statistics.median(seconds):.2f} s, slowest {max(seconds):.2f} s")
+        report("Another company", [switch(page, ticker) for ticker in tickers[1 :: len(tickers) // COMPANIES + 1]])
 
 
-def new_page(browser: Any) -> Any:
-    page = browser.new_page(viewport={"width": 1280, "height": 800})
-    time.sleep(BROWSER_START)
-    return page
+def report(what: str, seconds: list[float]) -> None:
+    print(f"{what}: median {statistics.median(seconds):.2f} s ({min(seconds):.2f} to {max(seconds):.2f})", flush=True)
+
+
+def first_visit(browser: Any, address: str) -> float:
+    with browser.new_context(viewport=WINDOW) as context:
+        page = context.new_page()
+        time.sleep(TAB_START)
+        return load(page, address)
 
 
 def load(page: Any, address: str) -> float:
