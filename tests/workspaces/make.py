@@ -1,0 +1,40 @@
+"""Write the tiny simulated workspace of the present format: `python -m tests.workspaces.make`.
+
+Run it once, when the format's version goes up. The folders of released versions must never change.
+"""
+
+import shutil
+import sys
+from pathlib import Path
+
+import pandas as pd
+
+from pipeline.demo import populate
+from pipeline.retraining.attempt import retrain
+from pipeline.runs import catalogue
+from pipeline.settings import load_settings
+from pipeline.training import train
+from pipeline.workspace import FORMAT_VERSION, Workspace
+
+SETTINGS = '[train]\ntopics = 3\nmodels = ["tsrga"]\n\n[retrain]\ndate = "05-01"\n'
+
+
+def make(root):
+    workspace = Workspace(root)
+    populate(workspace, firms=4, years=5, end=pd.Period("2021-12"))
+    workspace.settings_file.write_text(SETTINGS)
+    settings = load_settings(workspace)
+    catalogue.publish(workspace, train(workspace, settings.train, pd.Period("2021-09")))
+    run = retrain(workspace, settings, refresh=False).run
+    forecasts = run.table("forecasts", ticker="SIM001", horizon=1)
+    forecasts[["month", "target", "forecast", "lower", "upper"]].to_csv(root / "expected.csv", index=False)
+    shutil.rmtree(workspace.cache)
+    for name in (".tenkcast.lock", "retrain.log"):
+        (root / name).unlink()
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format-{FORMAT_VERSION}"
+    if folder.exists():
+        sys.exit(f"{folder} exists. Raise FORMAT_VERSION, or delete the folder if that version was never released.")
+    make(folder)

@@ -1,0 +1,43 @@
+"""Workspaces that earlier versions wrote still work. make.py writes the one of a new version."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from pipeline.workspace import FORMAT_VERSION
+
+
+@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+def command(request, tenkcast, tmp_path, monkeypatch):
+    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / f"format-{request.param}", tmp_path / "old"))
+
+    def run(*arguments):
+        result = tenkcast(*arguments, "--workspace", ".")
+        assert result.returncode == 0, result.stderr
+        return result.stdout
+
+    return run
+
+
+def test_its_forecasts_runs_and_store_are_read(command):
+    command("forecast", "SIM001", "--out", "found.csv")
+    expected = pd.read_csv("expected.csv")
+    found = pd.read_csv("found.csv").query("horizon == 1").reset_index(drop=True)
+    pd.testing.assert_frame_equal(found[expected.columns], expected)
+    earlier, current = json.loads(command("runs", "list", "--json"))
+    assert (earlier["scored_through"], current["state"], current["firms"]) == ("2021-12", "current", 4)
+    command("export", "prices", "--out", "prices.csv")
+    assert pd.read_csv("prices.csv").ticker.nunique() == 5
+    assert "SIMULATED" in command("forecast")
+
+
+def test_its_stored_model_forecasts_from_a_newer_origin_and_it_retrains(command):
+    assert "from 2021-09" in command("runs", "rollback")
+    command("forecast", "--as-of", "latest", "--out", "found.csv")
+    found = pd.read_csv("found.csv")
+    assert set(found.origin) == {"2021-12"} and np.isfinite(found.forecast).all()
+    assert "is now current" in command("retrain", "--no-refresh")
