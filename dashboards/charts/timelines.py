@@ -60,7 +60,7 @@ def hindsight(target: str, past: pd.DataFrame) -> Chart:
     """Each past origin's forecast and interval, with the outcomes. `past` is from `past_forecasts`."""
     past = past.sort_values(["month", "origin"])
     names = {origin: month_name(origin) for origin in past.origin.unique()}
-    columns = _columns(target, past.month, past) | {
+    columns: dict[str, Any] = _columns(target, past.month, past) | {
         "made": [
             f"{names[origin]} ({source.lower()})" for origin, source in zip(past.origin, past.source, strict=True)
         ],
