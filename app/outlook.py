@@ -7,10 +7,9 @@ import pandas as pd
 
 from app.console import SIMULATED, say, show_table
 from pipeline.months import month_name
+from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
 from pipeline.targets import TARGETS, Target
-
-STALE_AFTER = 3  # months
 
 
 def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) -> None:
@@ -50,8 +49,8 @@ def say_caveats(run: Run) -> None:
             say(f"{TARGETS[name].label}: no skill. On past data the forecast did no better than the historical mean.")
     for warning in manifest.warnings:
         say(warning)
-    if (age := (pd.Period.now("M") - pd.Period(manifest.origin, "M")).n) > STALE_AFTER:
-        say(f"These forecasts start from {age} months ago. For newer ones: `tenkcast refresh`, then `tenkcast train`.")
+    if stale := stale_note(manifest):
+        say(stale)
 
 
 def _heading(run: Run, forecasts: pd.DataFrame) -> None:
