@@ -22,7 +22,7 @@ def explain(error: Exception) -> str:
         return str(error)
     if isinstance(error, MemoryError):
         return "Out of memory. Close other programs or use fewer topics or firms, then run the command again."
-    if isinstance(error, OSError) and error.errno in errno.errorcode:
+    if isinstance(error, OSError) and error.errno is not None and error.errno in errno.errorcode:
         place = f": {error.filename}" if error.filename else ""
         return f"{os.strerror(error.errno)}{place}. {NEXT_STEPS.get(error.errno, '')}".rstrip()
     return f"{type(error).__name__}: {' '.join(str(error).split())} (run again with --debug for the traceback)"
