@@ -5,6 +5,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from pydantic import TypeAdapter
+
 from pipeline import atomic
 from pipeline.importing.decoding import read_text
 from pipeline.importing.files import InputFile
@@ -19,6 +21,7 @@ if TYPE_CHECKING:
     from pipeline.sources.sec import Sec
 
 SOURCE = "sec"
+_TEXTS = TypeAdapter(dict[str, str])
 
 
 def fetch_documents(job: Job, sec: "Sec", gaps: Mapping[Report, str]) -> int:
@@ -52,8 +55,12 @@ class _Arrivals:
 
     def recover(self, report: Report) -> bool:
         """Take up a report that an earlier refresh fetched and did not get to store."""
-        if found := self._file(report).exists():
-            self._queue(report, json.loads(self._file(report).read_bytes()))
+        try:
+            texts = _TEXTS.validate_json(self._file(report).read_bytes())
+        except (OSError, ValueError):  # absent or damaged: it is fetched again
+            return False
+        if found := "item_7" in texts:
+            self._queue(report, texts)
         return found
 
     def add(self, report: Report, document: InputFile) -> None:

@@ -100,6 +100,16 @@ def test_an_imported_report_is_not_fetched(refresh, services, world, store):
     assert refresh(["QAAA"]).filings.from_sec == len(services.asked("Archives")) == 1
 
 
+@pytest.mark.parametrize("damage", [b'{"item_7": "cut sh', b"[]", b"{}"])
+def test_a_damaged_download_in_the_cache_is_fetched_again(refresh, world, workspace, store, damage):
+    filing = world.firms["QAAA"].filings[0]
+    waiting = workspace.cache / "refresh" / "reports" / f"{filing.accession}.json"
+    waiting.parent.mkdir(parents=True)
+    waiting.write_bytes(damage)
+    assert refresh(["QAAA"]).complete
+    assert filing.sections()["7"] in text(store, filing.accession)
+
+
 def test_passing_faults_are_retried(refresh, services, store):
     for fault in [Reply(500), DROP, CUT, sec_page(200, "Maintenance"), Reply(200, b"")]:
         services.fail("submissions", fault, times=1)
