@@ -2,7 +2,7 @@
 
     python -m benchmarks.engine_ranks [speed] [memory]
 
-speed   one single-threaded rank against two, on 4 GB
+speed   one single-threaded rank against two, on 8 GB
 memory  each rank's peak memory on grids of row segments by feature groups, on 1 GB
 """
 
@@ -21,7 +21,7 @@ from benchmarks.engine_speed import LARGE, row, table
 from tsrga_core import TSRGA, HorizontalTSRGA
 from tsrga_core.simulation import draw
 
-SPEED = LARGE | {"p": 256}
+SPEED = LARGE | {"p": 512}
 MEMORY = {"n": 16_000, "d": 20, "q": 25, "p": 320, "a": 3, "r": 2}
 
 
@@ -58,7 +58,7 @@ def memory_on_rank(comm: Any, segments: int) -> dict[str, Any]:
 
 
 def speed() -> None:
-    table("Ranks (n=20000, d=q=100, p=256)", "Steps", "Fit, s", "Speed-up", "Most MB sent by a rank")
+    table("Ranks (n=20000, d=q=100, p=512)", "Steps", "Fit, s", "Speed-up", "Most MB sent by a rank")
     times = []
     for count in (1, 2):
         ranks = launch(count, "--time")

@@ -140,10 +140,17 @@ def rivals() -> None:
         row(name, took, took / base, sample.error(model.coef if name == "slow twin" else model.coef_))
 
     sample = draw(4, **MEDIUM)
-    model, twins = TSRGA(sample.widths, refine=False, threshold=0.07), []
+    model, twins = TSRGA(sample.widths, refine=False, threshold=0.07, stage_two_steps=142), []
     fast = seconds(partial(model.fit, sample.X, sample.Y), 3)
-    slow = seconds(lambda: twins.append(slow_tsrga(sample.blocks, sample.Y, 0.07, 100, 500)), 1)
-    table("refine=False", "Engine, s", "Slow twin, s", "Times faster", "Same picks", "Largest difference")
+    slow = seconds(lambda: twins.append(slow_tsrga(sample.blocks, sample.Y, 0.07, 100, 142)), 1)
+    table(
+        "refine=False, 20 ln n steps of stage two",
+        "Engine, s",
+        "Slow twin, s",
+        "Times faster",
+        "Same picks",
+        "Largest difference",
+    )
     same = model.path_.blocks.tolist() == twins[0].first.picks
     row("n=1200, d=40, q=45, p=800", fast, slow, slow / fast, same, np.abs(model.coef_ - twins[0].coef).max())
 
