@@ -1,8 +1,8 @@
 """TSRGA under MPI, on simulated data (Specification 4). The script starts mpiexec itself.
 
-    python -m benchmarks.engine_ranks [speed] [memory]
+    python -m benchmarks.engine_ranks [speed] [memory] [--blocks 512]
 
-speed   one single-threaded rank against two, on 8 GB
+speed   one single-threaded rank against two, on 16 MB a block
 memory  each rank's peak memory on grids of row segments by feature groups, on 1 GB
 """
 
@@ -21,7 +21,6 @@ from benchmarks.engine_speed import LARGE, row, table
 from tsrga_core import TSRGA, HorizontalTSRGA
 from tsrga_core.simulation import draw
 
-SPEED = LARGE | {"p": 512}
 MEMORY = {"n": 16_000, "d": 20, "q": 25, "p": 320, "a": 3, "r": 2}
 
 
@@ -34,9 +33,8 @@ def launch(ranks: int, *arguments: str) -> Any:
     return json.loads(subprocess.run(command, env=environment, stdout=subprocess.PIPE, check=True).stdout)
 
 
-def time_on_rank(comm: Any) -> dict[str, Any]:
-    p = SPEED["p"]
-    sample = draw(4, **SPEED, blocks=range(p * comm.rank // comm.size, p * (comm.rank + 1) // comm.size))
+def time_on_rank(comm: Any, p: int) -> dict[str, Any]:
+    sample = draw(4, **LARGE | {"p": p}, blocks=range(p * comm.rank // comm.size, p * (comm.rank + 1) // comm.size))
     model, times = TSRGA(sample.widths, comm=comm), []
     for _ in range(2):
         comm.Barrier()
@@ -57,11 +55,11 @@ def memory_on_rank(comm: Any, segments: int) -> dict[str, Any]:
     return {"peak": tracemalloc.get_traced_memory()[1], "bytes": model.bytes_sent_, "squared_error": squared_error}
 
 
-def speed() -> None:
-    table("Ranks (n=20000, d=q=100, p=512)", "Steps", "Fit, s", "Speed-up", "Most MB sent by a rank")
+def speed(p: int) -> None:
+    table(f"Ranks (n=20000, d=q=100, p={p})", "Steps", "Fit, s", "Speed-up", "Most MB sent by a rank")
     times = []
     for count in (1, 2):
-        ranks = launch(count, "--time")
+        ranks = launch(count, "--time", "--blocks", str(p))
         times.append(max(rank["seconds"] for rank in ranks))
         row(count, ranks[0]["steps"], times[-1], times[0] / times[-1], max(rank["bytes"] for rank in ranks) / 1e6)
 
@@ -77,6 +75,7 @@ def memory() -> None:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("cases", nargs="*", default=["speed", "memory"])
+    parser.add_argument("--blocks", type=int, default=512, help="p of the speed case")
     parser.add_argument("--time", action="store_true", help=argparse.SUPPRESS)
     parser.add_argument("--segments", type=int, help=argparse.SUPPRESS)
     options = parser.parse_args()
@@ -84,11 +83,13 @@ def main() -> None:
         from mpi4py import MPI
 
         comm = MPI.COMM_WORLD
-        results = comm.gather(time_on_rank(comm) if options.time else memory_on_rank(comm, options.segments))
+        results = comm.gather(
+            time_on_rank(comm, options.blocks) if options.time else memory_on_rank(comm, options.segments)
+        )
         if comm.rank == 0:
             print(json.dumps(results))
         return
-    cases = {"speed": speed, "memory": memory}
+    cases = {"speed": lambda: speed(options.blocks), "memory": memory}
     if unknown := set(options.cases) - set(cases):
         parser.error(f"unknown case {unknown.pop()}; choose from {', '.join(cases)}")
     for case in options.cases:
