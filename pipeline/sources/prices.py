@@ -115,18 +115,25 @@ class _PriceUpdate:
             self._unchanged.add(ticker)
             return
         file = self._file(ticker, start)
-        history = pd.read_parquet(file) if file.exists() else None
+        history = _waiting_history(file)
         if history is None or _days(history["date"])[-1].item() < market_day:
             history = self._retrier.call(lambda: self._yahoo.history(ticker, start, self._last_day))
         days = _days(history["date"])
         if not self._accept_shorter:
             _refuse_shorter(ticker, stored[stored <= np.datetime64(self._last_day)], days)
         with atomic.replacing(file) as partial:
-            history.to_parquet(partial, index=False)
+            history.to_parquet(partial, index=False, write_page_checksum=True)
         self._fetched[ticker], self._days[ticker] = start, days
 
     def _file(self, ticker: str, start: date) -> Path:
         return self._waiting / f"{start}_{ticker}.parquet"
+
+
+def _waiting_history(file: Path) -> pd.DataFrame | None:
+    try:
+        return pd.read_parquet(file, page_checksum_verification=True)
+    except (OSError, ValueError):  # absent or damaged: it is fetched again
+        return None
 
 
 def _days(dates: pd.Series) -> np.ndarray:

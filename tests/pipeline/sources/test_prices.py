@@ -36,6 +36,14 @@ def test_stores_adjusted_closes_and_the_index(refresh, world, store):
         np.testing.assert_array_equal(stored(store, ticker), history)
 
 
+def test_a_damaged_download_in_the_cache_is_fetched_again(refresh, world, workspace, store):
+    waiting = workspace.cache / "refresh" / "prices" / "2005-01-01_QAAA.parquet"
+    waiting.parent.mkdir(parents=True)
+    waiting.write_bytes(b"PAR1 cut short")
+    assert refresh(since=2005).complete
+    np.testing.assert_array_equal(stored(store), world.prices["QAAA"])
+
+
 def test_a_split_rescales_the_whole_history(refresh, world, store):
     world.end = pd.Timestamp("2022-11-30")
     refresh()
