@@ -10,17 +10,20 @@ import argparse
 import json
 import os
 import shutil
+import statistics
 import subprocess
 import sys
 import sysconfig
 import time
 import tracemalloc
+from collections.abc import Callable
 from typing import Any
 
 from benchmarks.engine_speed import LARGE, row, table
 from tsrga_core import TSRGA, HorizontalTSRGA
 from tsrga_core.simulation import draw
 
+ROUNDS = 5
 MEMORY = {"n": 16_000, "d": 20, "q": 25, "p": 320, "a": 3, "r": 2}
 
 
@@ -34,14 +37,31 @@ def launch(ranks: int, *arguments: str) -> Any:
 
 
 def time_on_rank(comm: Any, p: int) -> dict[str, Any]:
-    sample = draw(4, **LARGE | {"p": p}, blocks=range(p * comm.rank // comm.size, p * (comm.rank + 1) // comm.size))
-    model, times = TSRGA(sample.widths, comm=comm), []
-    for _ in range(2):
+    """Time rank 0 alone and both ranks in turns: the machine's own speed drifts too much between two launches."""
+    half = p // 2
+    sample = draw(4, **LARGE | {"p": p}, blocks=range(half, p) if comm.rank else range(p))
+    widths = sample.widths if comm.rank else sample.widths[:half]
+    share, model = sample.X[:, : sum(widths)], TSRGA(widths, comm=comm)
+
+    def seconds(work: Callable[[], object], alone: bool = False) -> float:
         comm.Barrier()
         started = time.perf_counter()
-        model.fit(sample.X, sample.Y)
-        times.append(time.perf_counter() - started)
-    return {"seconds": min(times), "steps": len(model.path_), "bytes": model.bytes_sent_}
+        if not (alone and comm.rank):
+            work()
+        finished = comm.Ibarrier()
+        while not finished.Test():  # a spinning rank would slow the one at work
+            time.sleep(0.002)
+        return time.perf_counter() - started
+
+    rounds = [
+        (
+            seconds(lambda: TSRGA(sample.widths).fit(sample.X, sample.Y), alone=True),
+            seconds(lambda: model.fit(share, sample.Y)),
+            seconds(lambda: sample.Y.T @ sample.X, alone=True) / seconds(lambda: sample.Y.T @ share),
+        )
+        for _ in range(ROUNDS)
+    ]
+    return {"rounds": rounds, "bytes": model.bytes_sent_}
 
 
 def memory_on_rank(comm: Any, segments: int) -> dict[str, Any]:
@@ -56,12 +76,13 @@ def memory_on_rank(comm: Any, segments: int) -> dict[str, Any]:
 
 
 def speed(p: int) -> None:
-    table(f"Ranks (n=20000, d=q=100, p={p})", "Steps", "Fit, s", "Speed-up", "Most MB sent by a rank")
-    times = []
-    for count in (1, 2):
-        ranks = launch(count, "--time", "--blocks", str(p))
-        times.append(max(rank["seconds"] for rank in ranks))
-        row(count, ranks[0]["steps"], times[-1], times[0] / times[-1], max(rank["bytes"] for rank in ranks) / 1e6)
+    ranks = launch(2, "--time", "--blocks", str(p))
+    table(f"Round (n=20000, d=q=100, p={p})", "One rank, s", "Two ranks, s", "Speed-up", "The unit's speed-up")
+    rounds = [(one, two, one / two, unit) for one, two, unit in ranks[0]["rounds"]]
+    for number, figures in enumerate(rounds, start=1):
+        row(number, *figures)
+    row("median", *map(statistics.median, zip(*rounds, strict=True)))
+    print(f"\nThe most that a rank sent in a fit: {max(rank['bytes'] for rank in ranks) / 1e6:.0f} MB")
 
 
 def memory() -> None:
