@@ -23,7 +23,7 @@ def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) ->
             for name, rows in own.groupby("target", sort=False)
         }
         table = pd.DataFrame(cells).rename(index=lambda month: month_name(month, short=True))
-        title = f"{ticker}: {firms.name[ticker]}. {_text_source(firms.loc[ticker])}"
+        title = f"{ticker} ({firms.name[ticker]}). {_text_source(firms.loc[ticker])}"
         show_table(title, ["Month", *table.columns], table.itertuples())
     say("In brackets: the 80% interval.")
     say_caveats(run)
@@ -47,6 +47,9 @@ def say_caveats(run: Run) -> None:
     for name, validation in manifest.validation.items():
         if not validation.has_skill:
             say(f"{TARGETS[name].label}: no skill. On past data the forecast did no better than the historical mean.")
+    blocks = run.table("blocks")
+    if manifest.firms_with_text and not (blocks.selected & blocks.is_text).any():
+        say("10-K text showed no gain on past data, so tsrga's forecasts rest on prices alone.")
     for warning in manifest.warnings:
         say(warning)
     if stale := stale_note(manifest):
