@@ -13,6 +13,13 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=25, database=None)
 settings.load_profile("seeded")
 
+MAIN = sys.modules["__main__"]
+
+
+def pytest_runtest_teardown():
+    # Streamlit's AppTest leaves its page as __main__, which multiprocessing would then run in every new process.
+    sys.modules["__main__"] = MAIN
+
 
 @pytest.fixture(scope="session")
 def shared():
