@@ -75,7 +75,7 @@ def world() -> Any | None:
 
 def launch(ranks: int) -> int:
     """Run this same command again on `ranks` processes, and return its exit status."""
-    launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    launcher = find_launcher()
     if launcher is None:
         raise TenkcastError(f"--ranks {ranks} needs MPI, and no mpiexec was found. {NO_MPI}")
     # In a process of its own: loading MPI here would leave its variables to the launcher.
@@ -90,6 +90,11 @@ def launch(ranks: int) -> int:
     if status not in (0, 1, 2):
         raise TenkcastError(f"An MPI rank died (status {status}), perhaps for lack of memory. Nothing was stored.")
     return status
+
+
+def find_launcher() -> str | None:
+    """Return this environment's own mpiexec, else the one on PATH."""
+    return shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
 
 
 def cores() -> int:

@@ -9,16 +9,15 @@ memory  each rank's peak memory on grids of row segments by feature groups, on 1
 import argparse
 import json
 import os
-import shutil
 import statistics
 import subprocess
 import sys
-import sysconfig
 import time
 import tracemalloc
 from collections.abc import Callable
 from typing import Any
 
+from app.mpi import find_launcher
 from benchmarks.engine_speed import LARGE, row, table
 from tsrga_core import TSRGA, HorizontalTSRGA
 from tsrga_core.simulation import draw
@@ -28,7 +27,7 @@ MEMORY = {"n": 16_000, "d": 20, "q": 25, "p": 320, "a": 3, "r": 2}
 
 
 def launch(ranks: int, *arguments: str) -> Any:
-    launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    launcher = find_launcher()
     if launcher is None:
         sys.exit("no mpiexec was found; install the project's mpi extra")
     command = [launcher, "-n", str(ranks), sys.executable, "-m", "benchmarks.engine_ranks", *arguments]

@@ -1,19 +1,18 @@
 """`train` on real MPI ranks."""
 
-import shutil
 import subprocess
 import sys
-import sysconfig
 
 import numpy as np
 import pandas as pd
 import pytest
 
+from app.mpi import find_launcher
 from pipeline.design.blocks import Block
 from pipeline.models.cluster import share_out
 from pipeline.runs import catalogue
 
-MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+MPIEXEC = find_launcher()
 needs_mpi = pytest.mark.skipif(MPIEXEC is None, reason="no MPI is installed")
 
 # Runs the command, with rank 1 made to misbehave when it loads its blocks, or every rank made to list them.

@@ -1,14 +1,13 @@
 import re
-import shutil
 import subprocess
 import sys
-import sysconfig
 from xml.etree import ElementTree
 
 import pandas as pd
 import pytest
 
 from app import mpi
+from app.mpi import find_launcher
 from app.simulation.plan import plan
 from pipeline.errors import TenkcastError
 
@@ -41,7 +40,7 @@ def test_without_mpi_the_default_is_one_process_and_the_plot_needs_no_network(te
 
 
 def test_two_ranks_give_the_errors_of_one_and_plot_their_bytes(tenkcast, tmp_path):
-    if not (shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")):
+    if not find_launcher():
         pytest.skip("MPI is not installed")
     arguments = ["simulate", "1", "poisson", *TINY, "--out", tmp_path]
     result = subprocess.run([sys.executable, "-m", "app", *arguments, "--ranks", "2"], capture_output=True, text=True)
