@@ -21,7 +21,8 @@ from tsrga_core.communicator import Communicator
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
-_workers: ContextVar[int] = ContextVar("workers", default=1)
+# The threads of the fit under way, and their number. Starting threads anew would cost more than many a pass does.
+_pool: ContextVar[tuple[ThreadPoolExecutor | None, int]] = ContextVar("pool", default=(None, 1))
 
 
 class _SingleThreadedBlas:
@@ -65,24 +66,22 @@ def own_threads(comm: Communicator) -> Iterator[int]:
     """Hold BLAS to one thread and let `spread` use this rank's cores; gives their number. Collective."""
     share = core_share(comm)
     with _single_threaded_blas as allowed:
-        token = _workers.set(min(allowed, share))
+        pool = ThreadPoolExecutor(workers := min(allowed, share))
+        token = _pool.set((pool, workers))
         try:
-            yield _workers.get()
+            yield workers
         finally:
-            _workers.reset(token)
+            _pool.reset(token)
+            pool.shutdown(cancel_futures=True)
 
 
 def worker_count() -> int:
-    return _workers.get()
+    return _pool.get()[1]
 
 
 def spread(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
     """Apply a function to each item, on several threads inside `own_threads`. The function must not communicate."""
-    workers = min(worker_count(), len(items))
-    if workers <= 1:
+    pool, workers = _pool.get()
+    if pool is None or min(workers, len(items)) <= 1:
         return [function(item) for item in items]
-    pool = ThreadPoolExecutor(workers)
-    try:
-        return list(pool.map(function, items))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    return list(pool.map(function, items))
