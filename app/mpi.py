@@ -8,6 +8,7 @@ import subprocess
 import sys
 import sysconfig
 from collections.abc import Callable
+from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
 from pipeline.errors import TenkcastError
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
 # has SLURM_NTASKS too without being a rank, so only the variable of a job step counts.
 SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+# Inside a Slurm step, MPICH's mpiexec would ask srun for another, and wait for ever for the cores that this one holds.
+ON_THIS_MACHINE = {"HYDRA_LAUNCHER": "fork", "HYDRA_RMK": "user"}
 LOAD_CHECK = "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"
 PR_SET_PDEATHSIG = 1
 NO_MPI = "Install it with `pip install mpich` (or load your cluster's MPI), or run with --ranks 1."
@@ -62,7 +65,7 @@ def run_on_ranks(ranks: int, job: Callable[["Cluster"], None]) -> None:
 def world() -> Any | None:
     """Return the communicator if a launcher started this process as one of several ranks."""
     expected = next((int(os.environ[name]) for name in SIZE_VARIABLES if os.environ.get(name, "").isdigit()), 1)
-    if expected == 1:
+    if expected == 1 or _typed_in_a_slurm_shell():
         return None
     comm = _load_mpi().COMM_WORLD
     if comm.size != expected:
@@ -85,7 +88,9 @@ def launch(ranks: int) -> int:
     defaults = dict.fromkeys(THREAD_VARIABLES, threads) | {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
     # -P keeps a user's own app.py or pipeline.py in the current folder from shadowing ours.
     command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", "app", *sys.argv[1:]]
-    environment = defaults | dict(os.environ)
+    if "SLURM_STEP_ID" in os.environ:
+        defaults |= ON_THIS_MACHINE
+    environment = defaults | {name: value for name, value in os.environ.items() if name not in SIZE_VARIABLES}
     status = subprocess.call(command, env=environment, stdin=subprocess.DEVNULL, preexec_fn=_ending_with_us())
     if status not in (0, 1, 2):
         raise TenkcastError(f"An MPI rank died (status {status}), perhaps for lack of memory. Nothing was stored.")
@@ -97,8 +102,20 @@ def find_launcher() -> str | None:
     return shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
 
 
+def uses_mpich_wheel() -> bool:
+    return not os.environ.get("MPI4PY_LIBMPI") and any(metadata.distributions(name="mpich"))
+
+
 def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def _typed_in_a_slurm_shell() -> bool:
+    """The shell of `srun -n 4 --pty bash` has a rank's variables, but no other task runs what is typed into it.
+
+    Only an interactive shell gives a command a process group of its own; ranks launched from there have no terminal.
+    """
+    return "SLURM_PTY_PORT" in os.environ and os.isatty(0) and os.getpgrp() != os.getsid(0)
 
 
 def _ending_with_us() -> Callable[[], object] | None:

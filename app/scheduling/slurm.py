@@ -2,10 +2,13 @@
 
 import shlex
 
+from app import mpi
 from app.scheduling.job import Job
 
 
 def render(job: Job, ranks: int) -> str:
+    # The wheel cannot find its fellow ranks through the interface that most clusters have as their default.
+    srun = "srun --mpi=pmi2" if mpi.uses_mpich_wheel() else "srun"
     lines = [
         "#!/bin/sh",
         f"#SBATCH --job-name={job.name}",
@@ -19,6 +22,6 @@ def render(job: Job, ranks: int) -> str:
         f"#   {job.at.minute} {job.at.hour} * * * sbatch /path/to/this/script",
         *(f"export {name}={shlex.quote(value)}" for name, value in job.environment.items()),
         # The allocation sets the number of ranks, so none of them may launch more.
-        f"exec srun --kill-on-bad-exit {shlex.join([*job.command, '--ranks', '1'])}",
+        f"exec {srun} --kill-on-bad-exit {shlex.join([*job.command, '--ranks', '1'])}",
     ]
     return "\n".join(lines) + "\n"

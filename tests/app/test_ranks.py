@@ -1,5 +1,6 @@
 """`train` on real MPI ranks."""
 
+import os
 import subprocess
 import sys
 
@@ -89,6 +90,40 @@ def test_a_launcher_of_another_mpi_is_named(tenkcast, copied, monkeypatch):
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
     monkeypatch.setattr("app.mpi._load_mpi", lambda: Alone)
     assert "started 4 ranks but mpi4py sees 1" in tenkcast("train", "--workspace", copied.root).stderr
+
+
+@needs_mpi
+def test_ranks_started_inside_a_slurm_step_ask_for_no_other_step(copied, tmp_path, monkeypatch):
+    srun = tmp_path / "srun"
+    srun.write_text('#!/bin/sh\necho "a second step" >&2\nkill -KILL $PPID\n')
+    srun.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    step = {"JOBID": 1, "NODELIST": "localhost", "NNODES": 1, "TASKS_PER_NODE": 1, "STEP_ID": 0, "STEP_NUM_TASKS": 1}
+    for name, value in step.items():
+        monkeypatch.setenv(f"SLURM_{name}", str(value))
+    result = train(copied, sys.executable, "-m", "app", flags=["--ranks", "2", "--as-of", "2030-01"])
+    assert "a second step" not in result.stderr
+    assert "last completed month" in result.stderr
+
+
+@pytest.mark.parametrize(
+    ("job_control", "has_terminal", "is_rank"), [("-m", True, False), ("+m", True, True), ("-m", False, True)]
+)
+def test_a_command_typed_into_a_slurm_shell_is_no_rank(job_control, has_terminal, is_rank):
+    ask = "from app import mpi; mpi._load_mpi = lambda: exit('rank'); print(mpi.world())"
+    keyboard, terminal = os.openpty()
+    with open(keyboard), open(terminal):
+        result = subprocess.run(
+            ["bash", "-c", f'set {job_control}; "$@"; true', "bash", sys.executable, "-c", ask],
+            env=os.environ | {"SLURM_PTY_PORT": "1", "SLURM_STEP_NUM_TASKS": "4", "PMI_SIZE": "4"},
+            stdin=terminal if has_terminal else subprocess.DEVNULL,
+            start_new_session=True,
+            capture_output=True,
+            text=True,
+            timeout=60,
+            check=False,
+        )
+    assert (result.stdout, result.stderr) == (("", "rank\n") if is_rank else ("None\n", ""))
 
 
 @pytest.mark.parametrize(("ranks", "expected"), [(1, ["abc"]), (2, ["ab", "c"]), (5, ["a", "b", "", "c", ""])])

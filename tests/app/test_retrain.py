@@ -2,10 +2,8 @@
 
 import errno
 import os
-import shutil
 import subprocess
 import sys
-import sysconfig
 from datetime import datetime
 from types import SimpleNamespace
 
@@ -13,6 +11,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+from app.mpi import find_launcher
 from pipeline.retraining import journal
 from pipeline.runs import catalogue, reviews
 from pipeline.runs.format import Validation
@@ -20,7 +19,7 @@ from pipeline.workspace import Workspace
 from tests.loopback import Reply, Services, World, closed_port
 
 ALERT = """on_failure = 'printf "%s|%s|" "$TENKCAST_RUN" "$TENKCAST_FAILURE" >> alerts; cat >> alerts'\n"""
-MPIEXEC = shutil.which("mpiexec", path=sysconfig.get_path("scripts"))
+MPIEXEC = find_launcher()
 
 
 def alerts(workspace):

@@ -2,15 +2,15 @@
 
 import json
 import os
-import shutil
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
 
-LAUNCHER = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+from app.mpi import find_launcher
+
+LAUNCHER = find_launcher()
 pytestmark = pytest.mark.skipif(LAUNCHER is None, reason="MPI is not installed")
 
 

@@ -21,7 +21,7 @@ BODIES = {
     """,
     "systemctl": "",
     "launchctl": "",
-    "srun": 'shift; exec "$@"',
+    "srun": 'while [ "${1#--}" != "$1" ]; do shift; done; exec "$@"',
 }
 
 

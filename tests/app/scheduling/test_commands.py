@@ -4,7 +4,6 @@ import os
 import re
 import shutil
 import subprocess
-import sysconfig
 import tempfile
 from pathlib import Path
 
@@ -13,6 +12,7 @@ import pytest
 from hypothesis import example, given
 from hypothesis import strategies as st
 
+from app.mpi import find_launcher
 from app.scheduling import slurm, systemd
 from app.scheduling.cron import Cron
 from app.scheduling.job import Job
@@ -61,6 +61,15 @@ def test_any_path_reaches_the_command_through_the_slurm_script(machine, tmp_path
     assert subprocess.check_output(["/bin/sh", "-c", script], text=True) == expected + "--ranks\n1\n"
 
 
+@pytest.mark.parametrize(
+    ("wheel", "library", "flag"), [(True, "", True), (True, "libmpi.so", False), (False, "", False)]
+)
+def test_the_slurm_script_asks_for_pmi2_only_for_the_mpich_wheel(tmp_path, monkeypatch, wheel, library, flag):
+    monkeypatch.setattr("app.mpi.metadata.distributions", lambda name: [name] if wheel else [])
+    monkeypatch.setenv("MPI4PY_LIBMPI", library)
+    assert ("srun --mpi=pmi2 " in slurm.render(echoing_job(tmp_path / "plain")[0], ranks=2)) == flag
+
+
 @pytest.mark.parametrize("name", ["plain", AWKWARD])
 def test_systemd_accepts_the_units_and_reads_the_same_command(machine, tmp_path, name):
     analyze = shutil.which("systemd-analyze", path=machine.real_path) or pytest.skip("systemd is not installed")
@@ -87,7 +96,7 @@ def test_the_installed_job_retrains_in_crons_bare_environment(machine, schedule,
     (machine.home / "app.py").write_text("raise SystemExit('the file of the user was imported')")
     workspace = Workspace(tmp_path / AWKWARD)
     populate(workspace, firms=6, years=6, end=pd.Period("2021-12"))
-    ranks = 2 if shutil.which("mpiexec", path=sysconfig.get_path("scripts")) else 1
+    ranks = 2 if find_launcher() else 1
     workspace.settings_file.write_text(f"train = {{ topics = 3, models = ['tsrga'], ranks = {ranks} }}")
     assert "due now" in schedule("install", "--no-refresh", workspace=workspace.root).stdout
 

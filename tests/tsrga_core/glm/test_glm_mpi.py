@@ -1,16 +1,16 @@
 import json
-import shutil
 import subprocess
 import sys
-import sysconfig
 from pathlib import Path
 
 import pytest
 
+from app.mpi import find_launcher
+
 
 @pytest.fixture(scope="module")
 def found():
-    launcher = shutil.which("mpiexec", path=sysconfig.get_path("scripts")) or shutil.which("mpiexec")
+    launcher = find_launcher()
     if launcher is None:
         pytest.skip("MPI is not installed")
     command = [launcher, "-n", "3", sys.executable, "-m", "mpi4py", Path(__file__).with_name("on_ranks.py")]
