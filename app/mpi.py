@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 import sysconfig
+import time
 from collections.abc import Callable
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
@@ -51,15 +52,19 @@ def run_on_ranks(ranks: int, job: Callable[["Cluster"], None]) -> None:
             else:
                 cluster.serve()
         except BaseException as error:
-            if comm.rank > 0 or cluster.in_fit:  # the others may be waiting in a collective that will never finish
-                print(
-                    f"Error: MPI rank {comm.rank} failed: {type(error).__name__}: {error}", file=sys.stderr, flush=True
-                )
-                comm.Abort(1)
+            if comm.rank > 0 or cluster.in_fit:
+                abort(comm, error)
             raise
         finally:
             if comm.rank == 0:
                 cluster.dismiss()
+
+
+def abort(comm: Any, error: BaseException) -> None:
+    """Name the error and end every rank: the others may be waiting in a collective that will never finish."""
+    print(f"Error: MPI rank {comm.rank} failed: {type(error).__name__}: {error}", file=sys.stderr, flush=True)
+    time.sleep(1)  # on an abort the launcher drops whatever output it has not passed on yet
+    comm.Abort(1)
 
 
 def world() -> Any | None:

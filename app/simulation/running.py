@@ -44,9 +44,8 @@ def run(request: Request, ranks: int | None) -> None:
         for job in jobs:
             _run_job(job, request, world)
     except BaseException as error:
-        if world is not None:  # the others may be waiting in a collective that will never finish
-            console.warn(f"Error: MPI rank {comm.rank} failed: {type(error).__name__}: {error}")
-            world.Abort(1)
+        if world is not None:
+            mpi.abort(world, error)
         raise
 
 
