@@ -12,6 +12,7 @@ from collections.abc import Callable
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
+from app import console
 from pipeline.errors import TenkcastError
 
 if TYPE_CHECKING:
@@ -62,7 +63,7 @@ def run_on_ranks(ranks: int, job: Callable[["Cluster"], None]) -> None:
 
 def abort(comm: Any, error: BaseException) -> None:
     """Name the error and end every rank: the others may be waiting in a collective that will never finish."""
-    print(f"Error: MPI rank {comm.rank} failed: {type(error).__name__}: {error}", file=sys.stderr, flush=True)
+    console.warn(f"Error: MPI rank {comm.rank} failed: {type(error).__name__}: {error}")
     time.sleep(1)  # on an abort the launcher drops whatever output it has not passed on yet
     comm.Abort(1)
 
