@@ -10,10 +10,12 @@ import pytest
 
 from pipeline.workspace import FORMAT_VERSION
 
+HERE = Path(__file__).parent
+
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def command(request, tenkcast, tmp_path, monkeypatch):
-    monkeypatch.chdir(shutil.copytree(Path(__file__).parent / f"format-{request.param}", tmp_path / "old"))
+    monkeypatch.chdir(shutil.copytree(HERE / f"format-{request.param}", tmp_path / "old"))
 
     def run(*arguments):
         result = tenkcast(*arguments, "--workspace", ".")
@@ -39,5 +41,17 @@ def test_its_stored_model_forecasts_from_a_newer_origin_and_it_retrains(command)
     assert "from 2021-09" in command("runs", "rollback")
     command("forecast", "--as-of", "latest", "--out", "found.csv")
     found = pd.read_csv("found.csv")
-    assert set(found.origin) == {"2021-12"} and np.isfinite(found.forecast).all()
+    assert set(found.origin) == {"2021-12"}
     assert "is now current" in command("retrain", "--no-refresh")
+
+
+@pytest.mark.parametrize("file", sorted(HERE.glob("updates/*.parquet")), ids=lambda file: file.stem)
+def test_a_stored_model_gives_the_forecasts_that_its_release_gave(file, tenkcast, tmp_path):
+    """Each file of `updates` is what the release that stored the run made of it at the workspace's last month."""
+    [run] = HERE.glob(f"*/runs/{file.stem}")
+    workspace, out = shutil.copytree(run.parents[1], tmp_path / "old"), tmp_path / "found.parquet"
+    result = tenkcast("forecast", "--run", file.stem, "--as-of", "latest", "--out", out, "--workspace", workspace)
+    assert result.returncode == 0, result.stderr
+    keys, values = ["origin", "ticker", "target", "horizon", "model"], ["forecast", "lower", "upper"]
+    expected, found = (pd.read_parquet(each).set_index(keys)[values] for each in (file, out))
+    np.testing.assert_allclose(found.loc[expected.index], expected, rtol=0, atol=1e-9)
