@@ -12,7 +12,7 @@ from rich.console import Console
 from rich.table import Table
 
 from pipeline.progress import Advance, Progress
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 SIMULATED = "SIMULATED DATA: these firms, prices and filings are made up."
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")

@@ -20,8 +20,7 @@ from app.commands.schedule import schedule
 from app.commands.simulate import simulate
 from app.commands.status import status
 from app.commands.train import train
-from pipeline.errors import UsageError
-from pipeline.failures import explain
+from pipeline.errors import UsageError, explain
 
 cli = typer.Typer(
     name="tenkcast",

@@ -40,8 +40,8 @@ def run_on_ranks(ranks: int, job: Callable[["Cluster"], None]) -> None:
     from threadpoolctl import threadpool_limits
 
     from pipeline.models.cluster import ONE_PROCESS, Cluster
-    from tsrga_core.communicator import Communicator
-    from tsrga_core.threads import core_share
+    from tsrga_core.parallel.communicator import Communicator
+    from tsrga_core.parallel.threads import core_share
 
     if comm is None:
         return job(ONE_PROCESS)

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 
 from app.console import SIMULATED, say, show_table
-from pipeline.months import month_name
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
-from pipeline.targets import TARGETS, Target
+from pipeline.terms.months import month_name
+from pipeline.terms.targets import TARGETS, Target
 
 
 def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) -> None:

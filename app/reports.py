@@ -7,10 +7,10 @@ import pandas as pd
 from app.console import SIMULATED, say, show_table
 from app.outlook import say_caveats
 from pipeline.models.estimators import MODELS
-from pipeline.months import month_name
 from pipeline.runs.format import SKILL_BELOW, Run
 from pipeline.store.changes import name_some
-from pipeline.targets import TARGETS
+from pipeline.terms.months import month_name
+from pipeline.terms.targets import TARGETS
 
 TEXT_MODELS = ("lasso", "irrr", "tsrga")
 GAIN_COLUMNS = {"all": "All firms", "with_text": "Firms with text", "forced": "Those, if text were always used"}

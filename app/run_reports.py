@@ -5,13 +5,13 @@ from typing import Any
 
 from app.console import say, show_table
 from pipeline.errors import TenkcastError
+from pipeline.evaluation.comparison import MODEL, compare
 from pipeline.runs import catalogue
-from pipeline.runs.comparison import MODEL, compare
 from pipeline.runs.format import Run
 from pipeline.runs.reviews import review_of
 from pipeline.store.changes import counted, name_some
-from pipeline.targets import TARGETS
-from pipeline.workspace import Workspace
+from pipeline.terms.targets import TARGETS
+from pipeline.workspace.folder import Workspace
 
 
 def describe(run: Run, current_id: str | None) -> dict[str, Any]:

@@ -9,11 +9,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from app import console, mpi
-from pipeline.errors import TenkcastError
-from pipeline.failures import explain
-from pipeline.retraining import alerts, due, journal
-from pipeline.settings import Settings, TrainSettings, load_settings
-from pipeline.workspace import Workspace
+from pipeline.errors import TenkcastError, explain
+from pipeline.jobs.retraining import alerts, due, journal
+from pipeline.workspace.folder import Workspace
+from pipeline.workspace.settings import Settings, TrainSettings, load_settings
 
 if TYPE_CHECKING:
     from pipeline.models.cluster import Cluster
@@ -25,14 +24,14 @@ RANK_FAILED = "An MPI rank failed. Its message is in the job's output."
 
 
 @dataclass(frozen=True)
-class Request:
+class RetrainRequest:
     workspace: Workspace
     if_due: bool
     refresh: bool
     ranks: int | None
 
 
-def retrain_and_report(request: Request) -> None:
+def retrain_and_report(request: RetrainRequest) -> None:
     workspace, comm = request.workspace, None
     TrainSettings().overridden(ranks=request.ranks)  # a mistyped flag is no cause for an alert
     try:
@@ -56,17 +55,17 @@ def retrain_and_report(request: Request) -> None:
         raise
 
 
-def _nothing_to_do(request: Request, settings: Settings) -> bool:
+def _nothing_to_do(request: RetrainRequest, settings: Settings) -> bool:
     if not request.if_due or (day := due.due_date(request.workspace, settings.retrain)) <= journal.now().date():
         return False
     console.say(f"No retraining is due until {day}.")
     return True
 
 
-def _job(request: Request, settings: Settings, cluster: "Cluster") -> None:
+def _job(request: RetrainRequest, settings: Settings, cluster: "Cluster") -> None:
     from app import reports, run_reports
     from app.commands.refresh import summary_lines
-    from pipeline.retraining.attempt import retrain
+    from pipeline.jobs.retraining.attempt import retrain
 
     if _nothing_to_do(request, settings):
         return

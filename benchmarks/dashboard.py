@@ -12,7 +12,7 @@ import time
 from typing import Any
 
 from pipeline.runs import catalogue
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 from tests.dashboards.browsing import READY, choose_company, chromium, serving
 
 VISITS = 3

@@ -38,8 +38,8 @@ def real(data: Path, scratch: Path) -> dict[str, Cost]:
 
 
 def simulate(root: Path, firms: int) -> None:
-    from pipeline.demo import populate
-    from pipeline.workspace import Workspace
+    from pipeline.jobs.demo import populate
+    from pipeline.workspace.folder import Workspace
 
     populate(Workspace(root), firms=firms, years=20)
 

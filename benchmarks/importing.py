@@ -13,9 +13,9 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.importing.importer import import_files
-from pipeline.status import status_report
+from pipeline.jobs.status import status_report
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -16,7 +16,7 @@ from pathlib import Path
 import numpy as np
 
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 from tests.loopback import Services, World, trials
 from tests.loopback.world import VOCABULARY, corpus_row
 

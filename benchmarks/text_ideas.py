@@ -21,16 +21,16 @@ from pipeline.design.problem import Design
 from pipeline.design.protocols import build_design
 from pipeline.design.rows import months_listed
 from pipeline.design.text_features import Topics, text_block
-from pipeline.known import snapshot
+from pipeline.evaluation.scoring import gain
+from pipeline.features.known import snapshot
+from pipeline.features.text.lsi import Lsi
+from pipeline.jobs.training import count_known
 from pipeline.models.cluster import ONE_PROCESS
 from pipeline.models.fitting import TargetFitter
 from pipeline.progress import SILENT
-from pipeline.scoring import gain
-from pipeline.settings import TrainSettings
 from pipeline.store import Store
-from pipeline.text.lsi import Lsi
-from pipeline.training import count_known
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
+from pipeline.workspace.settings import TrainSettings
 
 TARGETS = ("volatility", "volume", "beta")
 NEIGHBOURS = 5

@@ -5,7 +5,7 @@ The lists are model-labelled, and short on purpose: only words whose sense is st
 
 import numpy as np
 
-from pipeline.text.counts import WordCounts
+from pipeline.features.text.counts import WordCounts
 
 TONES = {
     "negative": """adverse adversely bankruptcy breach challenging closure closures covenant covenants decline declined

@@ -9,9 +9,9 @@ from pathlib import Path
 
 from gensim.parsing.preprocessing import preprocess_string
 
+from pipeline.features.text.counts import TEXTS_A_FILE, tokenise
 from pipeline.store import Store
-from pipeline.text.counts import TEXTS_A_FILE, tokenise
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 
 def main() -> None:

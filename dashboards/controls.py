@@ -8,7 +8,7 @@ import streamlit as st
 from dashboards import wording
 from dashboards.figures.outlook import Outlook
 from dashboards.visit import CURRENT, Visit, this_visit
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 
 def choose_target(visit: Visit) -> None:

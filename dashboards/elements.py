@@ -15,8 +15,8 @@ from dashboards.visit import Visit, this_visit
 from pipeline.errors import TenkcastError
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
-from pipeline.tabular import to_csv
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
+from pipeline.workspace.tabular import to_csv
 
 ROW_HEIGHT = 33
 

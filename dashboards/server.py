@@ -18,7 +18,7 @@ from dashboards.figures.outlook import load_outlook
 from dashboards.figures.past import past_forecasts
 from dashboards.figures.shelf import Shelf
 from pipeline.errors import TenkcastError
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 SCRIPT = Path(__file__).parent / "views" / "main.py"
 LATE_IMPORTS = (

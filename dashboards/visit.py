@@ -12,8 +12,8 @@ from dashboards.figures.outlook import Outlook, load_outlook
 from dashboards.figures.shelf import Shelf
 from pipeline.errors import TenkcastError
 from pipeline.runs.format import Run
-from pipeline.targets import TARGETS
-from pipeline.tickers import normalise
+from pipeline.terms.targets import TARGETS
+from pipeline.terms.tickers import normalise
 
 CURRENT = "current"  # as a run: whichever is current, now and after the next training
 ECHOED = 40  # characters of a wrong address

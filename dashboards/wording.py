@@ -6,9 +6,9 @@ from datetime import date
 import pandas as pd
 
 from dashboards.figures.shelf import protocol
-from pipeline.months import month_name
 from pipeline.runs.format import Run
-from pipeline.targets import TARGETS
+from pipeline.terms.months import month_name
+from pipeline.terms.targets import TARGETS
 
 SIMULATED = "**Simulated data.** These firms, prices and filings are made up."
 NO_SKILL = "On past data the forecast did no better than the historical mean."

@@ -1,1 +1,5 @@
-"""From sources to the store, to the panel and text features, to designs, to runs."""
+"""From sources to the store, to features, designs and models, to runs."""
+
+import tenkcast_moves
+
+tenkcast_moves.install()

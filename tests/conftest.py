@@ -53,12 +53,12 @@ def trained(tmp_path_factory):
     """A small simulated workspace ending in 2021-12, with a current run and a backtest. Copy it before writing."""
     import pandas as pd
 
-    from pipeline.backtest import backtest
-    from pipeline.demo import populate
+    from pipeline.jobs.backtest import backtest
+    from pipeline.jobs.demo import populate
+    from pipeline.jobs.training import train
     from pipeline.runs import catalogue
-    from pipeline.settings import TrainSettings
-    from pipeline.training import train
-    from pipeline.workspace import Workspace
+    from pipeline.workspace.folder import Workspace
+    from pipeline.workspace.settings import TrainSettings
 
     workspace = Workspace(tmp_path_factory.mktemp("trained"))
     populate(workspace, firms=36, years=10, end=pd.Period("2021-12"))

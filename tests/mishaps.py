@@ -19,10 +19,10 @@ from unittest import mock
 import pandas as pd
 
 from app.main import main
-from pipeline.atomic import PARTIAL_SUFFIX
 from pipeline.runs import catalogue
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.atomic import PARTIAL_SUFFIX
+from pipeline.workspace.folder import Workspace
 from tests.loopback import Services, World, trials
 
 COMMANDS = {
@@ -38,9 +38,9 @@ refresh = { since = 2020 }
 retrain = { max_price_age_days = 100_000 }
 """
 PRELOADED = [
-    *("tests.mishaps", "app.unattended", "app.reports", "app.run_reports", "pipeline.retraining.attempt"),
-    *("pipeline.importing.importer", "pipeline.text.tokens", "pipeline.sources.refresh"),
-    *("pipeline.sources.yahoo", "pipeline.sources.corpus", "pipeline.sources.sec"),
+    *("tests.mishaps", "app.unattended", "app.reports", "app.run_reports", "pipeline.jobs.retraining.attempt"),
+    *("pipeline.importing.importer", "pipeline.features.text.tokens", "pipeline.sources.refresh"),
+    *("pipeline.sources.yahoo.client", "pipeline.sources.corpus.client", "pipeline.sources.sec.client"),
 ]
 DISK_EVENTS = ("open", "os.rename", "os.remove", "os.mkdir", "os.rmdir")
 

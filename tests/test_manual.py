@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from pipeline.settings import Settings
+from pipeline.workspace.settings import Settings
 from tests.loopback import Services, World, trials
 
 ROOT = Path(__file__).resolve().parents[1]

@@ -39,9 +39,9 @@ def backtest(
 ) -> None:
     """Forecast past years from what was known at the time, and score the models."""
     from app import mpi
-    from pipeline.settings import load_settings
-    from pipeline.tabular import check_destination, write_table
-    from pipeline.workspace import Workspace
+    from pipeline.workspace.folder import Workspace
+    from pipeline.workspace.settings import load_settings
+    from pipeline.workspace.tabular import check_destination, write_table
 
     chosen_years = parse_years(years)
     settings = load_settings(Workspace.locate(workspace)).train.overridden(
@@ -56,7 +56,7 @@ def backtest(
 
     def job(cluster: "Cluster") -> None:
         from app import console, reports
-        from pipeline import backtest as walking
+        from pipeline.jobs import backtest as walking
 
         opened, progress = console.open_workspace(workspace), console.TerminalProgress()
         runs = [walking.backtest(opened, each, chosen_years, members_only, progress, cluster) for each in variants]

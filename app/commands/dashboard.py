@@ -25,7 +25,7 @@ def dashboard(
 ) -> None:
     """Serve the forecasts, their reasons and their track record to a browser."""
     from app import console
-    from pipeline.settings import load_settings
+    from pipeline.workspace.settings import load_settings
 
     opened = console.open_workspace(workspace)
     settings = load_settings(opened).dashboard.overridden(host=host, port=port)

@@ -18,13 +18,13 @@ def demo(
 ) -> None:
     """Run the whole job on simulated firms, in a workspace of their own (default: data/demo)."""
     from app import console, outlook, reports
-    from pipeline import training
-    from pipeline.backtest import backtest
-    from pipeline.demo import populate
+    from pipeline.jobs import training
+    from pipeline.jobs.backtest import backtest
+    from pipeline.jobs.demo import populate
     from pipeline.runs import catalogue, selection
-    from pipeline.settings import TrainSettings
     from pipeline.store import Store
-    from pipeline.workspace import Workspace
+    from pipeline.workspace.folder import Workspace
+    from pipeline.workspace.settings import TrainSettings
 
     opened = Workspace(workspace or Workspace.locate().root / "demo")
     progress, settings = console.TerminalProgress(), TrainSettings(topics=TOPICS)

@@ -9,7 +9,7 @@ import typer
 from app.options import WorkspaceOption
 
 
-class Kind(StrEnum):
+class Exported(StrEnum):
     prices = "prices"
     filings = "filings"
     panel = "panel"
@@ -18,13 +18,13 @@ class Kind(StrEnum):
 
 
 def export(
-    kind: Annotated[Kind, typer.Argument(help="What to write; panel is the four monthly targets.")],
+    kind: Annotated[Exported, typer.Argument(help="What to write; panel is the four monthly targets.")],
     out: Annotated[Path, typer.Option(metavar="FILE", help="A .csv or .parquet file.")],
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write stored data to a file that `import` reads back, or write the monthly panel."""
     from app.console import TerminalProgress, open_workspace, say
-    from pipeline.exporting import export_table
+    from pipeline.jobs.exporting import export_table
     from pipeline.store import Store
     from pipeline.store.changes import counted
 

@@ -21,9 +21,9 @@ def forecast(
 ) -> None:
     """Show or write the stored forecasts."""
     from app import console, outlook
-    from pipeline.months import parse_month
     from pipeline.runs import catalogue, selection
-    from pipeline.tabular import check_destination, write_table
+    from pipeline.terms.months import parse_month
+    from pipeline.workspace.tabular import check_destination, write_table
 
     origin = parse_month(as_of) if as_of not in (None, "latest") else None
     if out:
@@ -34,7 +34,7 @@ def forecast(
         first = "" if opened.exists else "`tenkcast refresh` or `tenkcast import`, then "
         raise TenkcastError(f"There are no forecasts in {opened.root} yet. Run {first}`tenkcast train`.")
     if as_of:
-        from pipeline.training import update
+        from pipeline.jobs.training import update
 
         chosen = update(opened, chosen, origin, console.TerminalProgress())
         if not run and origin is None:

@@ -11,7 +11,7 @@ from app.options import WorkspaceOption
 from pipeline.errors import UsageError
 
 
-class Kind(StrEnum):
+class Importable(StrEnum):
     companies = "companies"
     membership = "membership"
     prices = "prices"
@@ -24,11 +24,16 @@ class DateOrder(StrEnum):
     ymd = "ymd"
 
 
-UNITS = {Kind.companies: "company", Kind.membership: "spell", Kind.prices: "daily price", Kind.filings: "filing"}
+UNITS = {
+    Importable.companies: "company",
+    Importable.membership: "spell",
+    Importable.prices: "daily price",
+    Importable.filings: "filing",
+}
 
 
 def import_(
-    kind: Annotated[Kind, typer.Argument(help="What the files hold.")],
+    kind: Annotated[Importable, typer.Argument(help="What the files hold.")],
     paths: Annotated[list[str], typer.Argument(metavar="PATH...", help="Files, folders, globs or zip archives.")],
     ticker: Annotated[str | None, typer.Option(metavar="T", help="Whose prices or filings these are.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="How to read dates such as 01/02/03.")] = None,
@@ -49,14 +54,14 @@ def import_(
     from pipeline.importing.importer import import_files
     from pipeline.store import Store
     from pipeline.store.changes import counted, name_some
-    from pipeline.tickers import is_ticker, normalise
+    from pipeline.terms.tickers import is_ticker, normalise
 
     for flag, value, kinds in (
-        ("--ticker", ticker, (Kind.prices, Kind.filings)),
-        ("--filing-date", filing_date, (Kind.filings,)),
-        ("--decimal", decimal, (Kind.prices,)),
-        ("--replace", replace, (Kind.prices,)),
-        ("--same-scale", same_scale, (Kind.prices,)),
+        ("--ticker", ticker, (Importable.prices, Importable.filings)),
+        ("--filing-date", filing_date, (Importable.filings,)),
+        ("--decimal", decimal, (Importable.prices,)),
+        ("--replace", replace, (Importable.prices,)),
+        ("--same-scale", same_scale, (Importable.prices,)),
     ):
         if value and kind not in kinds:
             raise UsageError(f"{flag} is for {' and '.join(kinds)}, not {kind}. Leave it out.")
@@ -76,7 +81,11 @@ def import_(
     changes = imported.changes
     for note in changes.notes:
         warn(f"Note: {note}")
-    whose = f" of {name_some(imported.tickers, 3)}" if imported.tickers and kind in (Kind.prices, Kind.filings) else ""
+    whose = (
+        f" of {name_some(imported.tickers, 3)}"
+        if imported.tickers and kind in (Importable.prices, Importable.filings)
+        else ""
+    )
     counts = {"added": changes.added, "updated": changes.updated, "removed": changes.removed}
     outcome = ", ".join(f"{count:,} {verb}" for verb, count in counts.items() if count) or "nothing new"
     say(f"Read {counted(imported.rows, UNITS[kind])}{whose} from {counted(imported.files, 'file')}: {outcome}.")

@@ -27,8 +27,8 @@ def refresh(
 ) -> None:
     """Fetch companies, prices and 10-K reports from Yahoo, EDGAR-CORPUS and the SEC."""
     from app import console
-    from pipeline.settings import load_settings
     from pipeline.sources.refresh import refresh as refresh_workspace
+    from pipeline.workspace.settings import load_settings
 
     opened = console.open_workspace(workspace)
     try:

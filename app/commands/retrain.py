@@ -16,7 +16,7 @@ def retrain(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Refresh, train, score earlier runs, and make the new run current if it passes its checks."""
-    from app.unattended import Request, retrain_and_report
-    from pipeline.workspace import Workspace
+    from app.unattended import RetrainRequest, retrain_and_report
+    from pipeline.workspace.folder import Workspace
 
-    retrain_and_report(Request(Workspace.locate(workspace), if_due, not no_refresh, ranks))
+    retrain_and_report(RetrainRequest(Workspace.locate(workspace), if_due, not no_refresh, ranks))

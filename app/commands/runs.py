@@ -11,7 +11,7 @@ from pipeline.errors import TenkcastError, UsageError
 
 if TYPE_CHECKING:
     from pipeline.runs.format import Run
-    from pipeline.workspace import Workspace
+    from pipeline.workspace.folder import Workspace
 
 KEEP = 5
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
@@ -84,9 +84,9 @@ def compare(
 def score(context: typer.Context, workspace: WorkspaceOption = None) -> None:
     """Score the runs against the months that have since happened."""
     from app import console, run_reports
-    from pipeline.runs import reviews
+    from pipeline.evaluation.outcomes import score_runs
 
-    scored = reviews.score_runs(_open_to_write(context, workspace), console.TerminalProgress())
+    scored = score_runs(_open_to_write(context, workspace), console.TerminalProgress())
     run_reports.show_outcomes(scored)
     if not scored:
         console.say("None of the months forecast has happened yet in the store. `tenkcast refresh` fetches new ones.")

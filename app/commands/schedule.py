@@ -13,18 +13,20 @@ from pipeline.errors import TenkcastError, UsageError
 
 if TYPE_CHECKING:
     from app.scheduling.job import Job
-    from pipeline.settings import Settings
-    from pipeline.workspace import Workspace
+    from pipeline.workspace.folder import Workspace
+    from pipeline.workspace.settings import Settings
 
 
-class Kind(StrEnum):
+class SchedulerName(StrEnum):
     systemd = "systemd"
     cron = "cron"
     launchd = "launchd"
     slurm = "slurm"
 
 
-KindOption = Annotated[Kind | None, typer.Option("--scheduler", help="Default: the one that this machine has.")]
+KindOption = Annotated[
+    SchedulerName | None, typer.Option("--scheduler", help="Default: the one that this machine has.")
+]
 AtOption = Annotated[str | None, typer.Option("--at", metavar="HH:MM", help="The local time of day. Default: 03:17.")]
 NoRefreshOption = Annotated[bool, typer.Option("--no-refresh", help="The job trains on the store as it is.")]
 EnvOption = Annotated[
@@ -52,7 +54,11 @@ def print_(
     from app.scheduling import choice, slurm
 
     job, settings = _job(_open(context, workspace), at, no_refresh, env)
-    text = slurm.render(job, settings.train.ranks) if scheduler is Kind.slurm else choice.choose(scheduler).render(job)
+    text = (
+        slurm.render(job, settings.train.ranks)
+        if scheduler is SchedulerName.slurm
+        else choice.choose(scheduler).render(job)
+    )
     print(text, end="")
 
 
@@ -69,7 +75,7 @@ def install(
     from app import console
     from app.scheduling import choice
 
-    if scheduler is Kind.slurm:
+    if scheduler is SchedulerName.slurm:
         raise UsageError("A Slurm script is only printed: `tenkcast schedule print --scheduler slurm > retrain.sh`.")
     opened = _open(context, workspace)
     job, settings = _job(opened, at, no_refresh, env)
@@ -129,7 +135,7 @@ def _job(workspace: "Workspace", at: str | None, no_refresh: bool, env: list[str
     """Return the job, and the settings: a mistake in those is better met now than in May."""
     from app.scheduling.choice import carried
     from app.scheduling.job import DEFAULT_TIME, Job
-    from pipeline.settings import load_settings
+    from pipeline.workspace.settings import load_settings
 
     hour = DEFAULT_TIME
     if at is not None:
@@ -152,8 +158,8 @@ def _installed(workspace: "Workspace") -> tuple["Job", dict[str, str]]:
 
 def _say_standing(workspace: "Workspace") -> None:
     from app import console
-    from pipeline.retraining import due, journal
-    from pipeline.settings import load_settings
+    from pipeline.jobs.retraining import due, journal
+    from pipeline.workspace.settings import load_settings
 
     state, day = journal.read_state(workspace), due.due_date(workspace, load_settings(workspace).retrain)
     if state.succeeded:

@@ -46,8 +46,8 @@ def simulate(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Rerun the paper's experiments on simulated data, as tables and plots."""
-    from app.simulation.running import Request, run
-    from pipeline.workspace import Workspace
+    from app.simulation.running import SimulationRequest, run
+    from pipeline.workspace.folder import Workspace
 
     folder = out.expanduser() if out else Workspace.locate(workspace).root / "simulations"
-    run(Request(tuple(experiments or ()), size, repetitions, seed, iterations, rivals, folder), ranks)
+    run(SimulationRequest(tuple(experiments or ()), size, repetitions, seed, iterations, rivals, folder), ranks)

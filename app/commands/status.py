@@ -7,7 +7,7 @@ import typer
 from app.options import WorkspaceOption
 
 if TYPE_CHECKING:
-    from pipeline.status import StatusReport
+    from pipeline.jobs.status import StatusReport
 
 SHOWN_FLAGS = 5
 
@@ -22,7 +22,7 @@ def status(
     from dataclasses import asdict
 
     from app.console import open_workspace, say
-    from pipeline.status import status_report
+    from pipeline.jobs.status import status_report
     from pipeline.store import Store
 
     report = status_report(Store(open_workspace(workspace)))
@@ -71,7 +71,7 @@ def _show_coverage(report: "StatusReport") -> None:
 
 def _show_flags(report: "StatusReport", most: int | None) -> None:
     from app.console import say
-    from pipeline.status import FLAG_LABELS
+    from pipeline.store.quality.flags import FLAG_LABELS
 
     for kind, label in FLAG_LABELS.items():
         flags = [flag for flag in report.flags if flag.kind == kind]

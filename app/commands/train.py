@@ -23,9 +23,9 @@ def train(
 ) -> None:
     """Fit the models, and store forecasts for the next twelve months as the current run."""
     from app import mpi
-    from pipeline.months import parse_month
-    from pipeline.settings import load_settings
-    from pipeline.workspace import Workspace
+    from pipeline.terms.months import parse_month
+    from pipeline.workspace.folder import Workspace
+    from pipeline.workspace.settings import load_settings
 
     origin = parse_month(as_of) if as_of is not None else None
     settings = load_settings(Workspace.locate(workspace)).train.overridden(
@@ -38,7 +38,7 @@ def train(
 
     def job(cluster: "Cluster") -> None:
         from app import console, reports
-        from pipeline import training
+        from pipeline.jobs import training
         from pipeline.runs import catalogue
 
         opened = console.open_workspace(workspace)

@@ -6,8 +6,8 @@ import shutil
 from pathlib import Path
 
 from app.scheduling.job import Job, ask, tell
-from pipeline import atomic
 from pipeline.errors import TenkcastError
+from pipeline.workspace import atomic
 
 
 class Launchd:

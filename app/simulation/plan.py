@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 from pipeline.errors import TenkcastError, UsageError
 from tsrga_core.baselines.covariances import MAX_FEATURES
-from tsrga_core.communicator import Communicator
+from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.simulation.experiments import EXPERIMENTS, Experiment
 from tsrga_core.simulation.specifications import Setting
 from tsrga_core.simulation.study import TEST_ROWS
@@ -18,7 +18,7 @@ GROUPS = {"glm": ("logit", "poisson"), "all": tuple(EXPERIMENTS)}
 
 
 @dataclass(frozen=True)
-class Job:
+class PlannedStudy:
     experiment: Experiment
     setting: Setting
     repetitions: int
@@ -36,7 +36,9 @@ class Job:
         return f"{self.experiment.title} ({self.experiment.describe(self.setting).replace(',', ', ')})"
 
 
-def plan(names: Sequence[str], size: str, repetitions: int | None, seed: int, *, rivals: bool = True) -> list[Job]:
+def plan(
+    names: Sequence[str], size: str, repetitions: int | None, seed: int, *, rivals: bool = True
+) -> list[PlannedStudy]:
     """Every job that the arguments ask for; any fault in them is raised before the first one runs."""
     words = [word.strip().lower() for name in names for word in name.split(",") if word.strip()] or ["all"]
     jobs = []
@@ -48,7 +50,10 @@ def plan(names: Sequence[str], size: str, repetitions: int | None, seed: int, *,
             settings = _settings(experiment, size.replace(" ", "").lower(), seed)
         except ValueError as error:
             raise UsageError(f"Experiment {name} cannot run at --size {size}: {error}.") from None
-        jobs += [Job(experiment, setting, repetitions or experiment.quick_repetitions, rivals) for setting in settings]
+        jobs += [
+            PlannedStudy(experiment, setting, repetitions or experiment.quick_repetitions, rivals)
+            for setting in settings
+        ]
     for job in jobs:
         if job.gram_columns > MAX_FEATURES:
             advice = "use fewer" if job.setting.multivariate else "use fewer, or pass --no-rivals"
@@ -56,7 +61,7 @@ def plan(names: Sequence[str], size: str, repetitions: int | None, seed: int, *,
     return jobs
 
 
-def require_memory(job: Job, comm: Communicator) -> None:
+def require_memory(job: PlannedStudy, comm: Communicator) -> None:
     """Refuse a job whose data alone would not fit in a machine's memory, which would end in a kill. Collective."""
     if not hasattr(os, "sysconf"):
         return
@@ -71,7 +76,7 @@ def require_memory(job: Job, comm: Communicator) -> None:
         )
 
 
-def _cells(job: Job, ranks: int) -> int:
+def _cells(job: PlannedStudy, ranks: int) -> int:
     """Roughly how many numbers a rank holds at once."""
     setting = job.setting
     # The rivals of the one-response models draw all columns, and keep copies or Gram matrices for each of five folds.

@@ -8,19 +8,19 @@ from pathlib import Path
 import numpy as np
 
 from app.console import show_table
-from app.simulation.plan import Job
+from app.simulation.plan import PlannedStudy
 from app.simulation.plots import plot_curves
-from pipeline import atomic
+from pipeline.workspace import atomic
 from tsrga_core.simulation.study import Outcome
 
 
-def heading(job: Job, outcome: Outcome) -> str:
+def heading(job: PlannedStudy, outcome: Outcome) -> str:
     repetitions = f"{job.repetitions} repetition{'s' * (job.repetitions != 1)}"
     ranks = f"{outcome.ranks} rank{'s' * (outcome.ranks != 1)}"
     return f"SIMULATED DATA: {job.title}, {repetitions}, seed {job.setting.seed}, {ranks}"
 
 
-def show(job: Job, outcome: Outcome) -> None:
+def show(job: PlannedStudy, outcome: Outcome) -> None:
     """Print each method's means, with their standard errors in brackets."""
     rows = [
         [method, *(_summary(measure, column) for measure, column in zip(outcome.measures, values.T, strict=True))]
@@ -29,7 +29,7 @@ def show(job: Job, outcome: Outcome) -> None:
     show_table(heading(job, outcome), ["mean (standard error)", *outcome.measures], rows)
 
 
-def save(job: Job, outcome: Outcome, folder: Path) -> list[Path]:
+def save(job: PlannedStudy, outcome: Outcome, folder: Path) -> list[Path]:
     """Write every repetition's values and, if there are curves, their points and their plot; return the files."""
     size = job.experiment.describe(job.setting).replace("=", "").replace(",", "-")
     stem = f"simulated-{job.experiment.name}-{size}-seed{job.setting.seed}-reps{job.repetitions}-ranks{outcome.ranks}"

@@ -8,15 +8,15 @@ from typing import Any
 
 from app import console, mpi
 from app.simulation import report
-from app.simulation.plan import Job, plan, require_memory
+from app.simulation.plan import PlannedStudy, plan, require_memory
 from pipeline.errors import TenkcastError, UsageError
 from pipeline.progress import SILENT
-from tsrga_core.communicator import Communicator
+from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.simulation.study import Study
 
 
 @dataclass(frozen=True)
-class Request:
+class SimulationRequest:
     experiments: tuple[str, ...]
     size: str
     repetitions: int | None
@@ -26,7 +26,7 @@ class Request:
     folder: Path
 
 
-def run(request: Request, ranks: int | None) -> None:
+def run(request: SimulationRequest, ranks: int | None) -> None:
     world = mpi.world()
     comm = Communicator(world)
     try:
@@ -49,7 +49,7 @@ def run(request: Request, ranks: int | None) -> None:
         raise
 
 
-def _start_ranks(ranks: int | None, jobs: list[Job]) -> None:
+def _start_ranks(ranks: int | None, jobs: list[PlannedStudy]) -> None:
     """Hand the command over to MPI ranks and exit, or return if this process is to do the work."""
     counts_bytes = any(job.experiment.has_curves for job in jobs)
     if (wanted := ranks or min(2 if counts_bytes else 1, mpi.cores())) > 1:
@@ -62,7 +62,7 @@ def _start_ranks(ranks: int | None, jobs: list[Job]) -> None:
         console.warn("One process sends nothing, so bytes are not plotted. For them, install MPI and pass --ranks 2.")
 
 
-def _run_job(job: Job, request: Request, world: Any) -> None:
+def _run_job(job: PlannedStudy, request: SimulationRequest, world: Any) -> None:
     speaks = Communicator(world).rank == 0
     progress = console.TerminalProgress() if speaks else SILENT
     with progress.step(f"Simulating: {job.title}", 2 * job.repetitions) as advance:

@@ -5,7 +5,7 @@ import pandas as pd
 from dashboards.charts.palette import BLUE, DIVERGING, GREY, INK, ORANGE
 from dashboards.charts.parts import Chart, amount, category, keyed, layer, layered, rows_high, tip
 from dashboards.figures import units
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 PROMISED = 80  # % of outcomes inside an interval
 

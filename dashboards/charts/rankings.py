@@ -6,7 +6,7 @@ import pandas as pd
 from dashboards.charts.palette import BLUE, GREY, INK, ORANGE
 from dashboards.charts.parts import Chart, amount, category, keyed, layer, layered, rows_high, tip
 from dashboards.figures import units
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 
 def shifts(target: str, rows: pd.DataFrame, what: str, height: int) -> Chart:

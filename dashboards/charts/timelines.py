@@ -10,8 +10,8 @@ import pandas as pd
 from dashboards.charts.palette import BLUE, DASHES, GREY, INK, ORANGE, OTHERS
 from dashboards.charts.parts import Chart, Spec, amount, keyed, layer, layered, tip
 from dashboards.figures import units
-from pipeline.months import month_name
-from pipeline.targets import TARGETS
+from pipeline.terms.months import month_name
+from pipeline.terms.targets import TARGETS
 
 INTERVAL, OUTSIDE = "80% interval", "Outside the interval"
 UNKNOWN = "\N{EN DASH}"

@@ -6,7 +6,7 @@ import pandas as pd
 
 from dashboards.figures.outlook import Outlook
 from pipeline.runs.format import Run
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 
 @dataclass(frozen=True)

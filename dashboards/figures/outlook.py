@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.runs.format import Run
-from pipeline.targets import HORIZONS, TARGETS
+from pipeline.terms.targets import HORIZONS, TARGETS
 
 MODEL = "tsrga"
 NO_SECTOR = "No sector"

@@ -8,7 +8,7 @@ import pandas as pd
 from dashboards.figures.outlook import BOUNDS, MODEL, load_history
 from dashboards.figures.shelf import Shelf, protocol
 from pipeline.runs.format import Run
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 EARLIER_RUNS = 24
 COLUMNS = ["origin", "month", *BOUNDS, "actual"]

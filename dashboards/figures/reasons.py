@@ -9,7 +9,7 @@ import pandas as pd
 
 from dashboards.figures.units import as_move
 from pipeline.runs.format import Run
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 MARKET_BLOCK = "market"
 ACCESSION = re.compile(r"(\d{10})-?(\d\d)-?(\d{6})")

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from pipeline.errors import TenkcastError
 from pipeline.runs import catalogue
 from pipeline.runs.format import Run
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipeline.targets import TARGETS, Values
+from pipeline.terms.targets import TARGETS, Values
 
 
 @dataclass(frozen=True)

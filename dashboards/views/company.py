@@ -10,8 +10,8 @@ from dashboards.figures.outlook import BOUNDS, MODEL, Outlook
 from dashboards.figures.past import past_forecasts
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
-from pipeline.months import month_name
-from pipeline.targets import TARGETS
+from pipeline.terms.months import month_name
+from pipeline.terms.targets import TARGETS
 
 HISTORIES = {"1 year": 12, "2 years": 24, "5 years": 60, "10 years": 120}
 COLUMNS = {"forecast": "Forecast", "lower": "80% interval, low", "upper": "80% interval, high", "actual": "Actual"}

@@ -13,10 +13,11 @@ from dashboards.figures import comparison, units
 from dashboards.figures.outlook import Outlook, load_outlook
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
-from pipeline.months import month_name
-from pipeline.status import FLAG_LABELS, StatusReport, status_report
+from pipeline.jobs.status import StatusReport, status_report
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.store.quality.flags import FLAG_LABELS
+from pipeline.terms.months import month_name
+from pipeline.workspace.folder import Workspace
 
 COVERAGE = {
     "year": "Year",

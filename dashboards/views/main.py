@@ -7,7 +7,7 @@ import streamlit as st
 from dashboards import elements, wording
 from dashboards.figures.shelf import Shelf
 from dashboards.visit import begin
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 WATCH_SECONDS = 5
 STYLE = Path(__file__).parents[1] / "style.css"

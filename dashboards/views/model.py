@@ -10,8 +10,8 @@ from dashboards.charts import diagnostics, palette, rankings
 from dashboards.figures import reasons, units
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
-from pipeline.months import month_name
 from pipeline.runs.format import Run
+from pipeline.terms.months import month_name
 
 MOST_FEATURES = 25
 

@@ -10,8 +10,8 @@ from dashboards.charts import palette, parts, rankings, timelines
 from dashboards.figures import units
 from dashboards.figures.outlook import Outlook
 from dashboards.visit import Visit, this_visit
-from pipeline.months import month_name
-from pipeline.targets import TARGETS
+from pipeline.terms.months import month_name
+from pipeline.terms.targets import TARGETS
 
 MONTHS_BACK = 24
 RISES = 11

@@ -9,7 +9,7 @@ from dashboards.figures import units
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
 from pipeline.runs.format import SKILL_BELOW, Run
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 YARDSTICK = "har"
 SKILL = "% of HAR's error saved"

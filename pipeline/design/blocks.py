@@ -7,7 +7,7 @@ from typing import ClassVar, Self
 import numpy as np
 
 from pipeline.design.rows import Rows
-from pipeline.targets import HORIZONS
+from pipeline.terms.targets import HORIZONS
 
 MONTHS_BACK = tuple(f"month {horizon - HORIZONS}" for horizon in range(1, HORIZONS + 1))  # month 0 is the origin
 

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.design import series
-from pipeline.panel import Panel, lagged
-from pipeline.targets import HORIZONS
+from pipeline.features.panel import Panel, lagged
+from pipeline.terms.targets import HORIZONS
 
 CYCLE = 120  # months: long enough to hold both calm and crisis
 HALF_LIFE = 3  # months, of the smoothed level

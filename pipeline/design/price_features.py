@@ -9,8 +9,8 @@ from pipeline.design import series
 from pipeline.design.blocks import Block, by_month
 from pipeline.design.rows import Rows, eligible, months_listed
 from pipeline.design.series import deviations, last_year, means, ratio, tamed, trailing_mean, trailing_sum
-from pipeline.known import Snapshot
-from pipeline.panel import Panel, lagged
+from pipeline.features.known import Snapshot
+from pipeline.features.panel import Panel, lagged
 
 SEASON_YEARS = 4
 Columns = dict[str, np.ndarray]

@@ -9,9 +9,9 @@ from pipeline.design.blocks import Block, TextBlock, by_month
 from pipeline.design.market import market_forecast
 from pipeline.design.rows import Rows
 from pipeline.design.text_features import Texts, Topics
-from pipeline.known import Snapshot
-from pipeline.panel import Panel
-from pipeline.targets import TARGETS
+from pipeline.features.known import Snapshot
+from pipeline.features.panel import Panel
+from pipeline.terms.targets import TARGETS
 
 HAR_WINDOWS = (1, 3, 12, 36)
 PART_LABELS = {"market": "The market as a whole", "base_effect": "Last year's volume, the base of the change"}

@@ -12,12 +12,12 @@ from pipeline.design.price_features import price_blocks
 from pipeline.design.problem import Design, Outcomes, Vocabulary, error_scale, yardstick_blocks
 from pipeline.design.rows import Fold, Rows, eligible, held_out, walk_forward
 from pipeline.design.text_features import Texts, Topics
-from pipeline.known import Snapshot
-from pipeline.panel import Panel
-from pipeline.settings import TrainSettings
-from pipeline.targets import HORIZONS, TARGETS
-from pipeline.text.counts import WordCounts
-from pipeline.text.lsi import Lsi
+from pipeline.features.known import Snapshot
+from pipeline.features.panel import Panel
+from pipeline.features.text.counts import WordCounts
+from pipeline.features.text.lsi import Lsi
+from pipeline.terms.targets import HORIZONS, TARGETS
+from pipeline.workspace.settings import TrainSettings
 
 PAPER_YEARS = 7
 MIN_TEXTS_A_TERM = 3  # rarer terms are names, or words glued together

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from pipeline.design.series import trailing_sum
-from pipeline.panel import Panel
-from pipeline.targets import HORIZONS
+from pipeline.features.panel import Panel
+from pipeline.terms.targets import HORIZONS
 
 MIN_FULL_MONTHS = 6  # of the last twelve
 FOLDS = 3

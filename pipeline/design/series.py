@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from pipeline.panel import lagged
-from pipeline.targets import HORIZONS
+from pipeline.features.panel import lagged
+from pipeline.terms.targets import HORIZONS
 
 WILD = 5.0  # robust standard deviations from the month's median
 NORMAL_DECILE_RANGE = 2.563  # from the first decile to the ninth, in standard deviations

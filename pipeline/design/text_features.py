@@ -9,9 +9,9 @@ from scipy import sparse
 
 from pipeline.design.blocks import TextBlock
 from pipeline.design.rows import Rows
-from pipeline.known import TEXT_LIFE, Snapshot
-from pipeline.text.counts import WordCounts
-from pipeline.text.lsi import Lsi
+from pipeline.features.known import TEXT_LIFE, Snapshot
+from pipeline.features.text.counts import WordCounts
+from pipeline.features.text.lsi import Lsi
 
 MIN_TOKENS = 50
 TOPIC_CUTS = (10, 25, 50, 100, 200, 400, 700)  # where the pooled protocol parts the topics into blocks

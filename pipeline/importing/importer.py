@@ -7,13 +7,17 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.errors import TenkcastError
-from pipeline.importing import decoding, filings, layouts, limits, listing, records
+from pipeline.importing import limits, listing
 from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks
-from pipeline.importing.documents import read_document
-from pipeline.importing.files import PARQUET, TABLE_SUFFIXES, InputFile, located
-from pipeline.importing.formats import read_tables
-from pipeline.importing.prices import read_prices
-from pipeline.importing.tables import Vocabulary
+from pipeline.importing.decoding import records
+from pipeline.importing.decoding import text as decoding
+from pipeline.importing.decoding.files import PARQUET, TABLE_SUFFIXES, InputFile, located
+from pipeline.importing.decoding.formats import read_tables
+from pipeline.importing.decoding.tables import Vocabulary
+from pipeline.importing.filings import rows as filings
+from pipeline.importing.filings.documents import read_document
+from pipeline.importing.prices import layouts
+from pipeline.importing.prices.reader import read_prices
 from pipeline.progress import SILENT, Progress
 from pipeline.store import Changes, Store
 

@@ -5,12 +5,12 @@ import re
 import pandas as pd
 
 from pipeline.errors import TenkcastError
-from pipeline.importing.cells import is_gap, is_text, read_ciks, read_names, read_tickers
 from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks, quoted
-from pipeline.importing.dates import read_dates
-from pipeline.importing.files import InputFile
-from pipeline.importing.layouts import TICKER_NAMES
-from pipeline.importing.tables import Table
+from pipeline.importing.decoding.cells import is_gap, is_text, read_ciks, read_names, read_tickers
+from pipeline.importing.decoding.dates import read_dates
+from pipeline.importing.decoding.files import InputFile
+from pipeline.importing.decoding.tables import Table
+from pipeline.importing.prices.layouts import TICKER_NAMES
 
 CIK_NAMES = ("cik", "cikstr", "ciknumber", "cikcode", "seccik", "centralindexkey")
 COMPANY_VOCABULARY = {

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pipeline.design.blocks import Block
-from pipeline.models.linear import Fit, Linear, read_fit, standardised
+from pipeline.models.linear import Linear, ValidatedFit, read_fit, standardised
 from tsrga_core import TSRGACV
 
 NAP = 0.002  # seconds between looks for work: a blocking receive would spin on a core that rank 0 can use
@@ -24,7 +24,7 @@ class Cluster:
         self.size = 1 if comm is None else comm.size
         self.in_fit = False
 
-    def fit(self, estimator: TSRGACV, blocks: Sequence[Block], Y: np.ndarray) -> Fit:
+    def fit(self, estimator: TSRGACV, blocks: Sequence[Block], Y: np.ndarray) -> ValidatedFit:
         """On rank 0: fit Y (rows, 12), with the blocks shared among the ranks."""
         own, *others = share_out(blocks, self.size)
         self.in_fit = self.size > 1
@@ -50,7 +50,7 @@ class Cluster:
         for rank in range(1, self.size):
             self._messages().send(None, dest=rank)
 
-    def _fit_share(self, estimator: TSRGACV, blocks: Sequence[Block], Y: np.ndarray) -> list[Fit]:
+    def _fit_share(self, estimator: TSRGACV, blocks: Sequence[Block], Y: np.ndarray) -> list[ValidatedFit]:
         matrices, spreads = standardised(blocks)
         share = read_fit(estimator.set_params(comm=self._comm).fit(matrices, Y), blocks, spreads)
         return [share] if self._comm is None else self._comm.gather(share, root=0)
@@ -71,7 +71,7 @@ def share_out(blocks: Sequence[Block], ranks: int) -> list[list[Block]]:
     return [[block for block, owner in zip(blocks, owners, strict=True) if owner == rank] for rank in range(ranks)]
 
 
-def _join(fit: Fit, share: Fit) -> Fit:
+def _join(fit: ValidatedFit, share: ValidatedFit) -> ValidatedFit:
     """Add another rank's slopes. Every rank has the whole intercept already."""
     folds = [mine + Linear(theirs.slopes) for mine, theirs in zip(fit.folds, share.folds, strict=True)]
-    return Fit(fit.final + Linear(share.final.slopes), folds)
+    return ValidatedFit(fit.final + Linear(share.final.slopes), folds)

@@ -8,9 +8,9 @@ import numpy as np
 from pipeline.design.blocks import Block
 from pipeline.design.rows import Fold
 from pipeline.models.cluster import Cluster
-from pipeline.models.linear import Fit, Linear, read_fit, read_linear, standardised
-from pipeline.settings import ModelName
-from pipeline.targets import HORIZONS, TARGETS
+from pipeline.models.linear import Linear, ValidatedFit, read_fit, read_linear, standardised
+from pipeline.terms.targets import HORIZONS, TARGETS
+from pipeline.workspace.settings import ModelName
 from tsrga_core import TSRGACV
 from tsrga_core.baselines import IRRRCV, VAR, BlockLassoCV, ReducedRank
 
@@ -25,7 +25,7 @@ Job = Literal["paper", "prices", "text"]
 
 def fit_blocks(
     model: str, job: Job, blocks: Sequence[Block], Y: np.ndarray, folds: list[Fold], cluster: Cluster
-) -> Fit:
+) -> ValidatedFit:
     """Tune one of BLOCK_MODELS on the folds, and fit it."""
     if model.startswith("tsrga"):
         return cluster.fit(TSRGACV(cv=folds, **_tsrga_settings(job, len(Y))), blocks, Y)
@@ -40,11 +40,11 @@ def classical_blocks(model: str, target: str) -> list[str]:
     return [f"{target}_lags" if model in ("gvar", "rr") else f"{target}_means"]
 
 
-def fit_classical(model: str, blocks: Sequence[Block], Y: np.ndarray, folds: list[Fold]) -> Fit:
+def fit_classical(model: str, blocks: Sequence[Block], Y: np.ndarray, folds: list[Fold]) -> ValidatedFit:
     if model == "last_year":
         [means] = blocks
         year = Linear({means.name: np.outer([name == "mean, 12m" for name in means.features], np.ones(HORIZONS))})
-        return Fit(year, [year] * len(folds))
+        return ValidatedFit(year, [year] * len(folds))
     matrices, spreads = standardised(blocks)
     X = np.hstack(matrices)
 
@@ -52,7 +52,7 @@ def fit_classical(model: str, blocks: Sequence[Block], Y: np.ndarray, folds: lis
         estimator = (ReducedRank() if model == "rr" else VAR()).fit(X[rows], Y[rows])
         return read_linear(estimator.coef_, estimator.intercept_, blocks, spreads)
 
-    return Fit(fit(slice(None)), [fit(train) for train, _ in folds])
+    return ValidatedFit(fit(slice(None)), [fit(train) for train, _ in folds])
 
 
 def _tsrga_settings(job: Job, rows: int) -> dict[str, Any]:

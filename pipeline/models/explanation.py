@@ -9,7 +9,7 @@ from pipeline.design.problem import PART_LABELS, Design
 from pipeline.models.forecaster import Forecaster, by_horizon
 from pipeline.models.linear import Linear
 from pipeline.runs.format import TABLES
-from pipeline.targets import HORIZONS
+from pipeline.terms.targets import HORIZONS
 
 WORDS_A_SIDE = 12
 RANK_TOLERANCE = 1e-7

@@ -10,14 +10,14 @@ from pipeline.design.problem import Design, Vocabulary
 from pipeline.design.rows import why_not
 from pipeline.design.text_features import Topics, filings_used
 from pipeline.errors import TenkcastError
+from pipeline.features.text.lsi import Lsi
 from pipeline.models.cluster import Cluster
 from pipeline.models.estimators import BLOCK_MODELS
 from pipeline.models.fitting import Model, TargetFitter
 from pipeline.models.linear import Linear
 from pipeline.progress import Advance
 from pipeline.runs.format import Validation
-from pipeline.targets import HORIZONS, TARGETS
-from pipeline.text.lsi import Lsi
+from pipeline.terms.targets import HORIZONS, TARGETS
 
 
 @dataclass(frozen=True)

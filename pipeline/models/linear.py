@@ -8,7 +8,7 @@ import numpy as np
 
 from pipeline.design.blocks import Block
 from pipeline.design.rows import Fold
-from pipeline.targets import HORIZONS
+from pipeline.terms.targets import HORIZONS
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Linear:
 
 
 @dataclass(frozen=True)
-class Fit:
+class ValidatedFit:
     """An estimator fitted to all training rows, and to each fold's."""
 
     final: Linear
@@ -55,11 +55,11 @@ def standardised(blocks: Sequence[Block]) -> tuple[list[np.ndarray], list[np.nda
     return matrices, spreads
 
 
-def read_fit(estimator: Any, blocks: Sequence[Block], spreads: Sequence[np.ndarray]) -> Fit:
+def read_fit(estimator: Any, blocks: Sequence[Block], spreads: Sequence[np.ndarray]) -> ValidatedFit:
     """Read a cross-validated estimator that was fitted to `standardised(blocks)`."""
     folds = zip(estimator.cv_coef_, estimator.cv_intercept_, strict=True)
     final = read_linear(estimator.coef_, estimator.intercept_, blocks, spreads)
-    return Fit(final, [read_linear(coef, intercept, blocks, spreads) for coef, intercept in folds])
+    return ValidatedFit(final, [read_linear(coef, intercept, blocks, spreads) for coef, intercept in folds])
 
 
 def read_linear(

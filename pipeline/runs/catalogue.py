@@ -9,18 +9,18 @@ from typing import Any
 
 import pandas as pd
 
-from pipeline import atomic
 from pipeline.errors import TenkcastError
-from pipeline.records import Record
 from pipeline.runs.format import Manifest, Run, write_run
-from pipeline.workspace import Workspace
+from pipeline.workspace import atomic
+from pipeline.workspace.folder import Workspace
+from pipeline.workspace.records import Record
 
 CURRENT = "current"
 HISTORY = "history.json"
 RUN_ID = re.compile(r"\d{8}-\d{6}-[0-9a-f]{4}")
 
 
-class History(Record):
+class Succession(Record):
     earlier: tuple[str, ...] = ()  # the runs that were current before, oldest first
 
 
@@ -51,7 +51,7 @@ def publish(workspace: Workspace, run: Run) -> None:
             replaced = None
         if replaced not in (None, run.manifest.id):
             kept = [run_id for run_id in earlier_ids(workspace) if run_id != replaced]
-            History(earlier=(*kept, replaced)).save(workspace.runs / HISTORY)
+            Succession(earlier=(*kept, replaced)).save(workspace.runs / HISTORY)
         atomic.write_text(workspace.runs / CURRENT, run.manifest.id + "\n")
 
 
@@ -64,7 +64,7 @@ def roll_back(workspace: Workspace) -> Run:
         _check_publishable(workspace, run)
         earlier = earlier_ids(workspace)
         atomic.write_text(workspace.runs / CURRENT, run.manifest.id + "\n")
-        History(earlier=earlier[: earlier.index(run.manifest.id)]).save(workspace.runs / HISTORY)
+        Succession(earlier=earlier[: earlier.index(run.manifest.id)]).save(workspace.runs / HISTORY)
         return run
 
 
@@ -124,7 +124,7 @@ def current(workspace: Workspace) -> Run | None:
 
 
 def earlier_ids(workspace: Workspace) -> tuple[str, ...]:
-    return History.load(workspace.runs / HISTORY).earlier
+    return Succession.load(workspace.runs / HISTORY).earlier
 
 
 def previous(workspace: Workspace) -> Run | None:

@@ -16,7 +16,7 @@ from pipeline.errors import TenkcastError
 RUN_FORMAT = 1
 SKILL_BELOW = 0.99  # of the historical mean's RMSE; a smaller gain does not count as skill
 
-# Months are "YYYY-MM" strings, and values are monthly values as pipeline.panel defines them.
+# Months are "YYYY-MM" strings, and values are monthly values as pipeline.features.panel defines them.
 TABLES = {
     # Every kind of run:
     "forecasts": ("origin", "month", "ticker", "target", "horizon", "model", "forecast", "lower", "upper", "actual"),

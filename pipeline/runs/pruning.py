@@ -4,7 +4,7 @@ from collections import Counter
 
 from pipeline.runs import catalogue
 from pipeline.runs.reviews import review_of
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 
 def surplus(workspace: Workspace, keep: int) -> list[str]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from pipeline.errors import TenkcastError
 from pipeline.runs.format import Run
-from pipeline.tickers import normalise
+from pipeline.terms.tickers import normalise
 
 
 def known_tickers(run: Run, typed: Sequence[str]) -> list[str]:

@@ -5,23 +5,23 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from pipeline.sources import corpus_search
-from pipeline.sources.companies import Firm
-from pipeline.sources.corpus_search import CorpusSearch, Sought
-from pipeline.sources.documents import fetch_documents
+from pipeline.sources.corpus import search as corpus_search
+from pipeline.sources.corpus.search import CorpusSearch, Sought
 from pipeline.sources.holdings import Batch, Holdings
-from pipeline.sources.job import Job
-from pipeline.sources.listings import list_reports
-from pipeline.sources.reports import Report, only_report, originals
+from pipeline.sources.job import RefreshJob
+from pipeline.sources.members.companies import Firm
+from pipeline.sources.sec.documents import fetch_documents
+from pipeline.sources.sec.listings import list_reports
+from pipeline.sources.sec.reports import Report, only_report, originals
 from pipeline.sources.summary import FilingSummary
 
 if TYPE_CHECKING:
-    from pipeline.sources.sec import Sec
+    from pipeline.sources.sec.client import Sec
 
 Listed = Mapping[int, Sequence[Report]]
 
 
-def update_filings(job: Job, sec: "Sec | None", firms: Sequence[Firm]) -> FilingSummary:
+def update_filings(job: RefreshJob, sec: "Sec | None", firms: Sequence[Firm]) -> FilingSummary:
     firms = [firm for firm in firms if firm.ciks]
     before = _statuses(job)
     listed = list_reports(job, sec, firms)
@@ -49,12 +49,12 @@ def update_filings(job: Job, sec: "Sec | None", firms: Sequence[Firm]) -> Filing
     return FilingSummary(from_corpus, from_sec, dated, int(new.get("pointer", 0)), int(new.get("empty", 0)))
 
 
-def _statuses(job: Job) -> pd.Series:
+def _statuses(job: RefreshJob) -> pd.Series:
     filings = job.store.filings()
     return filings.loc[filings["section"] == "7", "status"].value_counts()
 
 
-def _date_stored(job: Job, listed: Listed) -> int:
+def _date_stored(job: RefreshJob, listed: Listed) -> int:
     """Give filing dates to the reports that were stored with only a fiscal year."""
     filings = job.store.filings()
     undated = filings[filings["filing_date"].isna() & filings["cik"].isin(listed) & (filings["section"] == "7")]
@@ -66,7 +66,7 @@ def _date_stored(job: Job, listed: Listed) -> int:
     return batch.stored
 
 
-def _sought(job: Job, firms: Sequence[Firm], listed: Listed, reports: Mapping[Report, str]) -> dict[int, Sought]:
+def _sought(job: RefreshJob, firms: Sequence[Firm], listed: Listed, reports: Mapping[Report, str]) -> dict[int, Sought]:
     held = Holdings(job.store)
     unlisted = {cik for firm in firms for cik in firm.ciks} - listed.keys()
     sought = {}

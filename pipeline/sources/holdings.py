@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from pipeline.sources.reports import Report
+from pipeline.sources.sec.reports import Report
 from pipeline.store import Store
 from pipeline.store.matching import match_filings
 

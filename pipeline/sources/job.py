@@ -4,18 +4,18 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 
 from pipeline.progress import Progress
-from pipeline.settings import RefreshSettings
 from pipeline.sources.ledger import Ledger
 from pipeline.sources.summary import Failure
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
+from pipeline.workspace.settings import RefreshSettings
 
 
 def now() -> datetime:
     return datetime.now(UTC)
 
 
-class Job:
+class RefreshJob:
     def __init__(
         self, workspace: Workspace, settings: RefreshSettings, progress: Progress, offline: Mapping[str, str]
     ) -> None:

@@ -4,7 +4,7 @@ from datetime import date
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, field_serializer
 
-from pipeline.records import Record
+from pipeline.workspace.records import Record
 
 
 class CorpusYear(BaseModel):

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING
 
 from pipeline.errors import TenkcastError, UsageError
 from pipeline.progress import SILENT, Progress
-from pipeline.settings import RefreshSettings, Settings
-from pipeline.sources import web
-from pipeline.sources.companies import choose_firms, update_companies
-from pipeline.sources.environment import IDENTITY_ADVICE, host, with_environment
 from pipeline.sources.filings import update_filings
-from pipeline.sources.job import Job, now
-from pipeline.sources.prices import update_prices
+from pipeline.sources.job import RefreshJob, now
+from pipeline.sources.members.companies import choose_firms, update_companies
 from pipeline.sources.summary import CORPUS, MEMBERS, SEC, YAHOO, RefreshSummary
-from pipeline.tickers import MARKET, is_ticker, normalise
-from pipeline.workspace import Workspace
+from pipeline.sources.transport import web
+from pipeline.sources.transport.environment import IDENTITY_ADVICE, host, with_environment
+from pipeline.sources.yahoo.prices import update_prices
+from pipeline.terms.tickers import MARKET, is_ticker, normalise
+from pipeline.workspace.folder import Workspace
+from pipeline.workspace.settings import RefreshSettings, Settings
 
 if TYPE_CHECKING:
-    from pipeline.sources.sec import Sec
+    from pipeline.sources.sec.client import Sec
 
 MOST_TICKERS = 20_000
 NO_IDENTITY = (
@@ -52,7 +52,7 @@ def refresh(
         raise TenkcastError(f"{workspace.root} holds simulated data. Refresh another one, with --workspace DIR.")
     offline = _offline(chosen)
     with workspace.writing():
-        job = Job(workspace, chosen, progress, offline)
+        job = RefreshJob(workspace, chosen, progress, offline)
         if not chosen.identity:
             progress.note(NO_IDENTITY)
             job.notes.append(NO_IDENTITY)
@@ -100,14 +100,14 @@ def _offline(settings: RefreshSettings) -> dict[str, str]:
 
 
 @contextmanager
-def _sec(job: Job) -> Iterator["Sec | None"]:
+def _sec(job: RefreshJob) -> Iterator["Sec | None"]:
     """Yield the SEC's client if it can be used, and mark the refresh unfinished until the SEC's part is through."""
     if SEC in job.offline:
         job.fail(SEC, None, job.offline[SEC])
     if SEC in job.offline or not job.settings.identity:
         yield None
         return
-    from pipeline.sources.sec import Sec
+    from pipeline.sources.sec.client import Sec
 
     job.ledger.unfinished_since = job.ledger.unfinished_since or job.started
     job.save_ledger()
@@ -121,7 +121,7 @@ def _sec(job: Job) -> Iterator["Sec | None"]:
         sec.close()
 
 
-def _remember_named(job: Job) -> None:
+def _remember_named(job: RefreshJob) -> None:
     """Later refreshes keep up a ticker outside the index once it was asked for by name, unless it was a typo."""
     outside = set(job.settings.tickers or ()) - {MARKET, *job.ledger.members}
     fetched = outside & job.ledger.prices_from.keys()

@@ -9,8 +9,8 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pipeline import atomic
 from pipeline.errors import TenkcastError
+from pipeline.workspace import atomic
 
 FORMAT_VERSION = 1
 VERSION_KEY = b"tenkcast.store.format"

@@ -7,7 +7,7 @@ import pyarrow as pa
 
 from pipeline.errors import TenkcastError
 from pipeline.store import parquet
-from pipeline.tickers import normalise
+from pipeline.terms.tickers import normalise
 
 TEXT = pa.large_string()
 SECTION_COLUMNS = {"7": "item_7", "1A": "item_1a", "7A": "item_7a"}

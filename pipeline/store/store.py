@@ -11,7 +11,7 @@ from pipeline.store.changes import Changes
 from pipeline.store.filings import merge_filings, receive
 from pipeline.store.listing import merge_companies, merge_membership
 from pipeline.store.schemas import COMPANIES, FILINGS, MEMBERSHIP, PRICES, SECTIONS, conform
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 Frames: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
 

@@ -4,7 +4,7 @@ import pytest
 
 from pipeline.runs import catalogue
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 COLUMNS = ["origin", "month", "ticker", "target", "horizon", "model", "forecast", "lower", "upper", "actual"]
 

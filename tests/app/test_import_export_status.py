@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 TEXTS = ['=SUM(A1), he said, "twice"\r\nSales rose \u2014 a lot.', "Total", "See Exhibit 13.", ""]
 

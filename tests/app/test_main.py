@@ -8,7 +8,7 @@ from importlib.metadata import version
 
 import pytest
 
-from pipeline.workspace import MARKER
+from pipeline.workspace.folder import MARKER
 
 HEAVY = {"numpy", "pandas", "pyarrow", "pydantic", "rich", "scipy", "sklearn", "streamlit"}
 

@@ -12,10 +12,10 @@ import pandas as pd
 import pytest
 
 from app.mpi import find_launcher
-from pipeline.retraining import journal
+from pipeline.jobs.retraining import journal
 from pipeline.runs import catalogue, reviews
 from pipeline.runs.format import Validation
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 from tests.loopback import Reply, Services, World, closed_port
 
 ALERT = """on_failure = 'printf "%s|%s|" "$TENKCAST_RUN" "$TENKCAST_FAILURE" >> alerts; cat >> alerts'\n"""
@@ -31,7 +31,7 @@ def alerts(workspace):
 def next_run(monkeypatch, add_run):
     """The arguments of `add_run` for the coming trainings."""
     fields = {}
-    monkeypatch.setattr("pipeline.training.train", lambda workspace, *_, **__: add_run(workspace, **fields))
+    monkeypatch.setattr("pipeline.jobs.training.train", lambda workspace, *_, **__: add_run(workspace, **fields))
     return fields
 
 
@@ -152,7 +152,7 @@ def test_any_failure_reaches_the_alert_as_text(retrain, copied, monkeypatch, err
     def fail(*_, **__):
         raise error
 
-    monkeypatch.setattr("pipeline.training.train", fail)
+    monkeypatch.setattr("pipeline.jobs.training.train", fail)
     assert retrain().returncode == 1
     assert reason in alerts(copied)[0][1] and not (copied.root / "ran").exists()
     assert journal.read_state(copied).started is None

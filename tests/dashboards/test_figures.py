@@ -18,7 +18,7 @@ from dashboards.figures.outlook import load_outlook
 from dashboards.figures.past import past_forecasts
 from dashboards.figures.shelf import Shelf
 from pipeline.runs import catalogue
-from pipeline.targets import TARGETS
+from pipeline.terms.targets import TARGETS
 
 
 def parts(market, *values):
@@ -150,6 +150,6 @@ def test_the_backtest_of_the_runs_protocol_is_preferred_to_a_newer_one(copied, v
 def test_the_pages_import_no_fitting_code():
     code = (
         "import sys, dashboards.elements, dashboards.controls, dashboards.figures.past, dashboards.figures.reasons, "
-        "pipeline.status; print({'tsrga_core', 'sklearn', 'gensim', 'pipeline.models'} & set(sys.modules))"
+        "pipeline.jobs.status; print({'tsrga_core', 'sklearn', 'gensim', 'pipeline.models'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

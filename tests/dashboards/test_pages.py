@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.backtest import backtest
+from pipeline.jobs.backtest import backtest
+from pipeline.jobs.training import train
 from pipeline.runs import catalogue
 from pipeline.runs.format import Validation
-from pipeline.settings import TrainSettings
-from pipeline.training import train
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
+from pipeline.workspace.settings import TrainSettings
 
 FIRM = "SIM002"
 MARKUP = "<img src=x onerror=alert(1)> **bold** [link](http://127.0.0.1/x) :red[x]"

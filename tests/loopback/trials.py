@@ -5,7 +5,7 @@ import subprocess
 import sys
 
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 PATIENCE = 900  # seconds; only a hang comes near it
 

@@ -14,11 +14,12 @@ from sklearn.base import clone
 from sklearn.model_selection import KFold
 
 from tests.tsrga_core.slow_twin import slow_stage_two
-from tsrga_core import RGA, TSRGA, TSRGACV, HorizontalTSRGA, stage_one
-from tsrga_core.communicator import Communicator
-from tsrga_core.greedy import Greedy
+from tsrga_core import RGA, TSRGA, TSRGACV, HorizontalTSRGA
+from tsrga_core.parallel.communicator import Communicator
+from tsrga_core.parallel.threads import own_threads
 from tsrga_core.simulation import draw
-from tsrga_core.threads import own_threads
+from tsrga_core.solvers import stage_one
+from tsrga_core.solvers.greedy import Greedy
 
 WORLD = MPI.COMM_WORLD
 

@@ -5,9 +5,10 @@ import pytest
 from scipy.optimize import minimize
 
 from tests.tsrga_core.slow_twin import slow_tsrga
-from tsrga_core import RGA, TSRGA, stage_one
-from tsrga_core.screen import Screen
+from tsrga_core import RGA, TSRGA
 from tsrga_core.simulation import draw
+from tsrga_core.solvers import stage_one
+from tsrga_core.solvers.speculation.screen import Screen
 
 
 def assert_same_as_twin(blocks, Y, threshold, max_steps=40, stage_two_steps=40, radius=None, X=None):

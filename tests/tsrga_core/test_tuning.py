@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
-from tsrga_core import TSRGA, TSRGACV, tuning
+from tsrga_core import TSRGA, TSRGACV
 from tsrga_core.simulation import draw
+from tsrga_core.solvers import tuning
 
 TALL = {"n": 300, "p": 6, "d": 5, "q": 4, "a": 3, "r": 2}
 WIDE = {"n": 90, "p": 15, "d": 5, "q": 4, "a": 3, "r": 2}

@@ -9,12 +9,12 @@ from pathlib import Path
 
 import pandas as pd
 
-from pipeline.demo import populate
-from pipeline.retraining.attempt import retrain
+from pipeline.jobs.demo import populate
+from pipeline.jobs.retraining.attempt import retrain
+from pipeline.jobs.training import train
 from pipeline.runs import catalogue
-from pipeline.settings import load_settings
-from pipeline.training import train
-from pipeline.workspace import FORMAT_VERSION, Workspace
+from pipeline.workspace.folder import FORMAT_VERSION, Workspace
+from pipeline.workspace.settings import load_settings
 
 SETTINGS = '[train]\ntopics = 3\nmodels = ["tsrga"]\n\n[retrain]\ndate = "05-01"\n'
 

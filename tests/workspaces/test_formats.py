@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.workspace import FORMAT_VERSION
+from pipeline.workspace.folder import FORMAT_VERSION
 
 HERE = Path(__file__).parent
 

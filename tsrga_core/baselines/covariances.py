@@ -8,9 +8,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tsrga_core.blocks import Index
-from tsrga_core.gram_products import GramTable
-from tsrga_core.inputs import Problem
+from tsrga_core.data.blocks import Index
+from tsrga_core.data.inputs import Problem
+from tsrga_core.products.gram import GramTable
 
 MAX_FEATURES = 20_000
 

@@ -23,11 +23,11 @@ from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import column_or_1d
 
-from tsrga_core.base import BlockEstimator
-from tsrga_core.blocks import Index
-from tsrga_core.communicator import Array
-from tsrga_core.inputs import Problem, check_number, pose, read_blocks, read_response
-from tsrga_core.row_products import RowProducts
+from tsrga_core.data.blocks import Index
+from tsrga_core.data.inputs import Problem, check_number, pose, read_blocks, read_response
+from tsrga_core.estimators.base import BlockEstimator
+from tsrga_core.parallel.communicator import Array
+from tsrga_core.products.rows import RowProducts
 
 _CHECK_EVERY = 20
 _POWER_STEPS = 20

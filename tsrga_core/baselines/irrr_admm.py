@@ -22,7 +22,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 
 from tsrga_core.baselines.covariances import Covariances
-from tsrga_core.blocks import Layout
+from tsrga_core.data.blocks import Layout
 
 _CHECK_EVERY = 3
 _MEMORY = 8

@@ -10,13 +10,13 @@ from sklearn.metrics import d2_tweedie_score
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
-from tsrga_core.base import BlockEstimator, checked_second_steps, checked_threshold, default_threshold
-from tsrga_core.communicator import Array, Communicator
+from tsrga_core.data.inputs import check_number, pose, read_blocks, read_response
+from tsrga_core.estimators.base import BlockEstimator, checked_second_steps, checked_threshold, default_threshold
 from tsrga_core.glm.likelihood import MAX_EXPONENT, Likelihood, Logit, Poisson
 from tsrga_core.glm.refinement import Refinement
 from tsrga_core.glm.stages import Fit, Screen, relaxed_greedy
-from tsrga_core.inputs import check_number, pose, read_blocks, read_response
-from tsrga_core.row_products import copy_allowance
+from tsrga_core.parallel.communicator import Array, Communicator
+from tsrga_core.products.rows import copy_allowance
 
 _LARGE_COUNT = 1e9
 

@@ -6,7 +6,7 @@ from typing import Protocol
 import numpy as np
 from scipy.special import expit, logit
 
-from tsrga_core.communicator import Array
+from tsrga_core.parallel.communicator import Array
 
 # exp() of more than this is not a float64.
 MAX_EXPONENT = 700.0

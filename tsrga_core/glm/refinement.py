@@ -12,9 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import chdtri
 
-from tsrga_core.communicator import Array
 from tsrga_core.glm.likelihood import Likelihood, Optimum, newton
 from tsrga_core.glm.stages import Fit, Screen, agree
+from tsrga_core.parallel.communicator import Array
 
 # A normal prior of deviation 5 on each standardised coefficient: lost in any real data, but finite under separation.
 _RIDGE = 1 / 25

@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tsrga_core.blocks import Blocks
-from tsrga_core.communicator import Array, Communicator
+from tsrga_core.data.blocks import Blocks
 from tsrga_core.glm.likelihood import Likelihood, newton
-from tsrga_core.greedy import TIE
-from tsrga_core.row_products import RowProducts
+from tsrga_core.parallel.communicator import Array, Communicator
+from tsrga_core.products.rows import RowProducts
+from tsrga_core.solvers.greedy import TIE
 
 # L, for blocks whose leading component has variance 1. No likelihood needs log-odds or log-means that spread so far.
 RADIUS = 500.0

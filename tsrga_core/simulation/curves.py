@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from tsrga_core.baselines import BlockLassoCV, Hydra, HydraSquared
-from tsrga_core.communicator import Array, Communicator
-from tsrga_core.estimators import RGA, TSRGA
-from tsrga_core.path import Path
+from tsrga_core.estimators.path import Path
+from tsrga_core.estimators.tsrga import RGA, TSRGA
+from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.simulation.specifications import Sample
 from tsrga_core.simulation.study import TEST_ROWS, Curve, Outcome, Study, features, timed_fit
 from tsrga_core.simulation.tables import ORACLE, REFINED, UNREFINED, fit_and_score, oracle

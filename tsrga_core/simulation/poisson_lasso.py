@@ -11,8 +11,8 @@ import numpy as np
 from sklearn.linear_model import Lasso
 from sklearn.model_selection import KFold
 
-from tsrga_core.communicator import Array
 from tsrga_core.glm.likelihood import Poisson
+from tsrga_core.parallel.communicator import Array
 
 _GRID = np.geomspace(1, 0.01, 21)
 _PATIENCE = 3

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from tsrga_core.communicator import Array, Communicator
+from tsrga_core.parallel.communicator import Array, Communicator
+from tsrga_core.parallel.threads import core_share
 from tsrga_core.simulation.specifications import Sample, Setting, draw
-from tsrga_core.threads import core_share
 
 MAX_REPETITIONS = 100_000
 TEST_ROWS = 500

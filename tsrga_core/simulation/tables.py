@@ -6,9 +6,9 @@ import numpy as np
 from sklearn.linear_model import LogisticRegressionCV
 
 from tsrga_core.baselines import IRRRCV, VAR
-from tsrga_core.communicator import Communicator
-from tsrga_core.estimators import TSRGA, TSRGACV
+from tsrga_core.estimators.tsrga import TSRGA, TSRGACV
 from tsrga_core.glm.estimators import TSRGAClassifier, TSRGAPoissonRegressor
+from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.simulation.poisson_lasso import PoissonLassoCV
 from tsrga_core.simulation.specifications import Sample
 from tsrga_core.simulation.study import TEST_ROWS, Outcome, Study, estimation_error, features, rmse, timed_fit

@@ -16,9 +16,9 @@ from app.mpi import find_launcher
 from app.scheduling import slurm, systemd
 from app.scheduling.cron import Cron
 from app.scheduling.job import Job
-from pipeline.demo import populate
+from pipeline.jobs.demo import populate
 from pipeline.runs import catalogue
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 AWKWARD = 'it\'s "100%" $HOME `x` \\% \\\\ #é; %h'
 names = st.text(" '\"%\\$`#;&*aé=", min_size=1, max_size=12)

@@ -12,11 +12,11 @@ from pipeline.design.price_features import price_blocks
 from pipeline.design.protocols import build_design
 from pipeline.design.rows import Rows, eligible, walk_forward
 from pipeline.design.text_features import Texts, filings_used
-from pipeline.known import snapshot
-from pipeline.settings import TrainSettings
+from pipeline.features.known import snapshot
+from pipeline.features.text.counts import assemble, tokenise
 from pipeline.store import Store
-from pipeline.targets import TARGETS
-from pipeline.text.counts import assemble, tokenise
+from pipeline.terms.targets import TARGETS
+from pipeline.workspace.settings import TrainSettings
 
 
 @pytest.fixture(scope="module")

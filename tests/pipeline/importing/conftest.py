@@ -3,7 +3,7 @@ import pytest
 from pipeline.importing.context import Hints
 from pipeline.importing.importer import import_files
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 
 @pytest.fixture

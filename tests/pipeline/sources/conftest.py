@@ -4,9 +4,9 @@ from types import SimpleNamespace
 import pytest
 
 from pipeline.progress import Progress
-from pipeline.settings import RefreshSettings, Settings
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
+from pipeline.workspace.settings import RefreshSettings, Settings
 from tests.loopback import Services, World
 
 

@@ -4,8 +4,8 @@ from datetime import date
 
 import pytest
 
-from pipeline.sources import corpus_search
-from pipeline.workspace import Workspace
+from pipeline.sources.corpus import search as corpus_search
+from pipeline.workspace.folder import Workspace
 from tests.loopback import CUT, Filing, Reply, World, closed_port
 from tests.loopback.server import IDENTITY
 from tests.loopback.trials import differences
@@ -99,10 +99,10 @@ def test_a_few_firms_skip_the_corpus_where_the_sec_is_quicker(refresh, services,
 
 
 def test_a_broken_download_goes_on_from_where_it_broke(refresh, services, world, workspace, tmp_path, monkeypatch):
-    from pipeline.settings import RefreshSettings, Settings
     from pipeline.sources.refresh import refresh as refresh_another
+    from pipeline.workspace.settings import RefreshSettings, Settings
 
-    monkeypatch.setattr("pipeline.sources.corpus.BLOCK", 20_000)
+    monkeypatch.setattr("pipeline.sources.corpus.client.BLOCK", 20_000)
     world.strangers = 100
     for firm in world.firms.values():
         firm.filings[0].item_7 = "Our café\u2019s revenue rose. " * 200

@@ -3,8 +3,8 @@ import os
 import pytest
 
 from pipeline.errors import TenkcastError
-from pipeline.settings import RefreshSettings
-from pipeline.sources.environment import LIBRARY_VARIABLES, PREFIX, with_environment
+from pipeline.sources.transport.environment import LIBRARY_VARIABLES, PREFIX, with_environment
+from pipeline.workspace.settings import RefreshSettings
 
 
 @pytest.fixture(autouse=True)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.sources.prices import last_finished_day
+from pipeline.sources.yahoo.prices import last_finished_day
 from tests.loopback import CUT, DROP, Reply, World
 from tests.loopback.replies import chart
 

@@ -4,9 +4,9 @@ import socket
 import pandas as pd
 import pytest
 
-from pipeline.sources import web
+from pipeline.sources.transport import web
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 from tests.loopback import Reply, World, closed_port, trials
 
 

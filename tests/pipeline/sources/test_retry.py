@@ -4,9 +4,9 @@ from email.utils import formatdate
 import pytest
 
 from pipeline.progress import SILENT
-from pipeline.settings import RefreshSettings
-from pipeline.sources.retry import Missing, RateLimited, Retrier, ServiceDown, Transient
-from pipeline.sources.web import check_status
+from pipeline.sources.transport.retry import Missing, RateLimited, Retrier, ServiceDown, Transient
+from pipeline.sources.transport.web import check_status
+from pipeline.workspace.settings import RefreshSettings
 
 
 def failing(*errors):

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 
 from pipeline.progress import SILENT
-from pipeline.settings import RefreshSettings
-from pipeline.sources.environment import with_environment
+from pipeline.sources.transport.environment import with_environment
+from pipeline.workspace.settings import RefreshSettings
 from tests.loopback import CUT, DROP, Filing, Reply, World
 from tests.loopback.replies import sec_page
 
@@ -155,7 +155,7 @@ def test_every_request_is_identified_and_within_the_rate(refresh, services, monk
 
 
 def test_reads_the_real_submissions(services, shared):
-    from pipeline.sources.sec import Sec
+    from pipeline.sources.sec.client import Sec
 
     services.fail("CIK0001318605.json", Reply(body=(shared / "formats/services/sec_submissions.json").read_bytes()))
     reports = Sec(with_environment(RefreshSettings()), SILENT).reports(1318605, date(2021, 1, 1))

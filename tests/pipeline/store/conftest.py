@@ -1,7 +1,7 @@
 import pytest
 
 from pipeline.store import Store
-from pipeline.workspace import Workspace
+from pipeline.workspace.folder import Workspace
 
 
 @pytest.fixture(scope="session")

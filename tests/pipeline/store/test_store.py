@@ -113,8 +113,9 @@ def test_importing_again_restores_a_lost_pack(store):
 
 KILLED_WRITER = """
 import os, sys, pandas as pd
-from pipeline.store import Store, packs
-from pipeline.workspace import Workspace
+from pipeline.store import Store
+from pipeline.store import packs
+from pipeline.workspace.folder import Workspace
 def batches():
     yield pd.DataFrame({"cik": [5], "fiscal_year": [2019], "item_7": ["Never indexed."]})
     os._exit(9)

@@ -1,0 +1,1 @@
+"""How good forecasts were: scores, their uncertainty, and comparisons of runs."""

@@ -1,0 +1,109 @@
+"""The one place that decides what is known at an origin. Models see only a `Snapshot`."""
+
+import hashlib
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from pandas.tseries.holiday import GoodFriday, USMemorialDay
+
+from pipeline.errors import TenkcastError
+from pipeline.features.panel import Panel, monthly_panel
+from pipeline.store import Store
+from pipeline.store.matching import match_filings
+
+TEXT_LIFE = 15  # months for which a filing stands for its firm
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """The data at one origin, the panel's last month."""
+
+    panel: Panel
+    companies: pd.DataFrame  # name, sector and cik, indexed like the panel's tickers
+    # The store's filings, oldest first, with their `company` and the `month` (a position in the panel) of first use.
+    filings: pd.DataFrame
+
+    @property
+    def origin(self) -> pd.Period:
+        return self.panel.months[-1]
+
+    def until(self, origin: pd.Period) -> "Snapshot":
+        panel = self.panel.until(origin)
+        known = (self.filings.month < len(panel.months)) & self.filings.company.isin(panel.tickers)
+        return Snapshot(panel, self.companies.loc[panel.tickers], self.filings[known].reset_index(drop=True))
+
+    def section(self, name: str) -> pd.DataFrame:
+        return self.filings[self.filings.section == name]
+
+    def newest(self, filings: pd.DataFrame) -> np.ndarray:
+        """Return (months, firms): the position in `filings` of each firm's newest one in force, or -1."""
+        chosen = np.full(self.panel.priced.shape, -1)
+        firms = self.panel.tickers.get_indexer(filings.company)
+        for position, (firm, month) in enumerate(zip(firms, filings.month, strict=True)):
+            chosen[max(month, 0) : max(month + TEXT_LIFE, 0), firm] = position
+        return chosen
+
+    def fingerprint(self) -> str:
+        """Return a hash of all that can influence a forecast."""
+        digest = hashlib.sha256(str(self.origin).encode())
+        for name in sorted(self.panel.series):
+            digest.update(np.nan_to_num(self.panel.series[name], nan=np.inf).tobytes())
+        digest.update(self.companies.sector.to_csv().encode())
+        digest.update(self.filings[["company", "section", "month", "digest"]].to_csv(index=False).encode())
+        return digest.hexdigest()[:16]
+
+
+def snapshot(store: Store, origin: pd.Period | None = None) -> Snapshot:
+    """Read what was known at `origin`, by default the last completed month."""
+    panel = monthly_panel(store.prices())
+    last = last_completed_month(panel)
+    if origin is None:
+        origin = last
+    if origin > last:
+        raise TenkcastError(
+            f"The last completed month in the workspace is {last}, so nothing can be forecast from {origin}. "
+            "Choose an earlier one, or run `tenkcast refresh`."
+        )
+    if not panel.priced[panel.months <= origin].any():
+        first = panel.months[panel.priced.any(axis=1)][0]
+        raise TenkcastError(f"Prices start in {first}, after {origin}. Choose a later month, or import older prices.")
+    companies = store.companies()
+    filings = match_filings(store.filings(), companies)
+    filings = filings.assign(usable=usable_from(filings, panel.market_days)).dropna(subset="usable")
+    filings["month"] = filings.pop("usable").astype("int64") - panel.months[0].ordinal
+    filings = filings.sort_values(["month", "filing_date", "company", "section", "digest"], na_position="first")
+    listed = companies.set_index("ticker")[["name", "sector", "cik"]].reindex(panel.tickers)
+    return Snapshot(panel, listed, filings).until(origin)
+
+
+def usable_from(filings: pd.DataFrame, market_days: pd.DatetimeIndex) -> pd.Series:
+    """Return the first origin at which each filing may be used."""
+    dates = pd.to_datetime(filings.filing_date)
+    filed = dates.dt.to_period("M")
+    last_days = market_days.to_series().groupby(market_days.to_period("M")).max()
+    # Outside the days that the store has, the calendar says when the month's trading ended.
+    month_end = last_days.reindex(filed).set_axis(dates.index).fillna(dates + pd.offsets.BMonthEnd(0))
+    by_date = filed.where((dates < month_end) & (month_end.dt.to_period("M") == filed), filed + 1)
+    return by_date.fillna(_in_month(filings.filing_year, 12)).fillna(_in_month(filings.fiscal_year + 1, 4))
+
+
+def last_completed_month(panel: Panel) -> pd.Period:
+    """Return the last month that has ended for the index and has prices of some firm."""
+    last_day, month = panel.market_days[-1], panel.months[-1]
+    # These two are the only market holidays that can fall on a month's last weekday.
+    holidays = [day for rule in (GoodFriday, USMemorialDay) for day in rule.dates(last_day, month.end_time)]
+    remaining = pd.bdate_range(last_day + pd.Timedelta(days=1), month.end_time).difference(holidays)
+    has_values = np.isfinite(panel.series["return"]).any(axis=1)
+    completed = panel.months[has_values & (panel.months <= (month - 1 if len(remaining) else month))]
+    if completed.empty:
+        raise TenkcastError(
+            "The workspace has no completed month of a company's prices. "
+            "Run `tenkcast refresh` or `tenkcast import prices FILE`."
+        )
+    return completed[-1]
+
+
+def _in_month(years: pd.Series, month: int) -> pd.Series:
+    labels = [None if pd.isna(year) else f"{int(year)}-{month:02}" for year in years]
+    return pd.Series(pd.PeriodIndex(labels, freq="M"), index=years.index)

@@ -1,0 +1,121 @@
+"""Daily prices become monthly series: the four targets, and the statistics that help to forecast them.
+
+A month's values depend only on that month and earlier ones, so cutting the panel at an origin gives
+exactly the panel of a store that ends there.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from pipeline.errors import TenkcastError
+from pipeline.terms.targets import MARKET, TARGETS
+
+MIN_RETURNS = 15
+# A day's return counts towards `tamed_cov` only between these multiples of the market's: a firm's own
+# news says little about its future beta (Welch's slope winsorisation).
+SLOPE_BOUNDS = (-2.0, 4.0)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """Every series is (months, firms), with NaN where a month is missing."""
+
+    months: pd.PeriodIndex
+    tickers: pd.Index
+    market_days: pd.DatetimeIndex
+    series: dict[str, np.ndarray]
+    priced: np.ndarray  # (months, firms): whether the firm has any price in the month
+
+    def until(self, origin: pd.Period) -> "Panel":
+        """Return the panel as it was at `origin`, without the firms that had no price yet."""
+        end = int((self.months <= origin).sum())
+        firms = self.priced[:end].any(axis=0)
+        return Panel(
+            self.months[:end],
+            self.tickers[firms],
+            self.market_days[self.market_days <= origin.end_time],
+            {name: np.compress(firms, values[:end], axis=1) for name, values in self.series.items()},
+            np.compress(firms, self.priced[:end], axis=1),
+        )
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return the targets, one row a firm and month."""
+        firm, month = np.nonzero(self.priced.T)
+        values = {name: self.series[name][month, firm] for name in TARGETS}
+        return pd.DataFrame({"month": self.months.astype(str)[month], "ticker": self.tickers[firm], **values})
+
+
+def monthly_panel(prices: pd.DataFrame) -> Panel:
+    """Build the panel from rows of ticker, date, adj_close and volume."""
+    if prices.empty:
+        raise TenkcastError("The workspace has no prices. Run `tenkcast refresh` or `tenkcast import prices FILE`.")
+    index = prices[prices.ticker == MARKET].dropna(subset="adj_close").sort_values("date")
+    if index.empty:
+        raise TenkcastError(
+            f"The workspace has no market index, which defines beta and the trading days. "
+            f"Run `tenkcast import prices FILE --ticker {MARKET}` or `tenkcast refresh`."
+        )
+    days = pd.DatetimeIndex(index.date)
+    firm, tickers = pd.factorize(prices.ticker.mask(prices.ticker.str.startswith("^")), sort=True)  # ^: an index
+    day = days.get_indexer(prices.date)
+    keep = (firm >= 0) & (day >= 0)
+    close, volume = np.full((2, len(days), len(tickers)), np.nan)
+    close[day[keep], firm[keep]] = prices.adj_close.to_numpy(dtype=float)[keep]
+    volume[day[keep], firm[keep]] = prices.volume.to_numpy(dtype=float, na_value=np.nan)[keep]
+
+    months = pd.period_range(days[0], days[-1], freq="M")
+    edges = np.searchsorted(days.to_period("M").asi8, np.append(months.asi8, months.asi8[-1] + 1))
+    spans = [slice(start, stop) for start, stop in pairwise(edges)]
+    with np.errstate(all="ignore"):  # empty months and logs of zero become gaps
+        returns, market = _returns(close), _returns(index.adj_close.to_numpy(dtype=float)[:, None])
+        statistics = [_month(returns[span], market[span], volume[span]) for span in spans]
+    series = {name: np.array([month[name] for month in statistics]) for name in statistics[0]}
+    series["volume"] = series["volume_level"] - lagged(series["volume_level"], 12)
+    priced = np.array([np.isfinite(close[span]).any(axis=0) for span in spans])
+    return Panel(months, pd.Index(tickers), days, series, priced)
+
+
+def lagged(values: np.ndarray, months: int) -> np.ndarray:
+    """Return, at each month, the value `months` earlier (later if negative), or NaN."""
+    source = np.arange(len(values)) - months
+    shifted = values[np.clip(source, 0, len(values) - 1)]
+    shifted[(source < 0) | (source >= len(values))] = np.nan
+    return shifted
+
+
+def _returns(close: np.ndarray) -> np.ndarray:
+    return close / lagged(close, 1) - 1
+
+
+def _mean(values: np.ndarray) -> np.ndarray:
+    return np.nansum(values, axis=0) / np.count_nonzero(~np.isnan(values), axis=0)
+
+
+def _month(returns: np.ndarray, market: np.ndarray, volume: np.ndarray) -> dict[str, np.ndarray]:
+    """Return each firm's statistics from one month's (days, firms) returns and volumes."""
+    count = np.count_nonzero(~np.isnan(returns), axis=0)
+    market = np.where(np.isnan(returns), np.nan, market)
+    own, common = returns - _mean(returns), market - _mean(market)
+    market_variance = _mean(common**2)
+    beta = _mean(own * common) / market_variance
+    low, high = np.sort([bound * market for bound in SLOPE_BOUNDS], axis=0)
+    log_volume = np.log(np.where(volume > 0, volume, np.nan))
+    statistics = {
+        "volatility": np.log(_mean(own**2) * count / (count - 1)),
+        "beta": beta,
+        "return": np.nanprod(1 + returns, axis=0) - 1,
+        "volume_level": np.log(_mean(volume)),
+        "typical_volume": _mean(log_volume),
+        "late_volume": _mean(log_volume[-5:]),
+        "typical_variance": 2 * np.log(_mean(np.abs(returns))),
+        "late_variance": 2 * np.log(_mean(np.abs(returns[-7:]))),
+        "own_variance": np.log(_mean((own - beta * common) ** 2)),
+        "downside": _mean(np.minimum(returns, 0) ** 2) / _mean(returns**2),
+        "market_variance": market_variance,
+        "tamed_cov": _mean(np.clip(returns, low, high) * common),
+    }
+    enough = count >= MIN_RETURNS
+    return {name: np.where(enough & np.isfinite(values), values, np.nan) for name, values in statistics.items()}

@@ -1,0 +1,1 @@
+"""From documents and tables to filings and their sections."""

@@ -1,0 +1,1 @@
+"""From a table in any vendor's layout to adjusted daily prices."""

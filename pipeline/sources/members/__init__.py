@@ -1,0 +1,1 @@
+"""The index's members, today and in the past."""

@@ -1,0 +1,1 @@
+"""How any service is reached: addresses, downloads, retries and pacing."""

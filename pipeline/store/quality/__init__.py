@@ -1,0 +1,1 @@
+"""Which stored data looks wrong."""

@@ -1,0 +1,1 @@
+"""What every layer speaks of: targets, months and tickers."""

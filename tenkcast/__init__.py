@@ -1,0 +1,1 @@
+"""tenkcast from Python."""

@@ -1,0 +1,1 @@
+"""Inner products of centred columns, which is all that the solvers know of the data."""

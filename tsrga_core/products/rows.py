@@ -1,0 +1,173 @@
+"""Centred products computed from the rows. A direction costs one pass over the blocks and a broadcast of n numbers."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from tsrga_core.data.blocks import TILE_CELLS, Blocks, Index, row_chunks
+from tsrga_core.parallel.communicator import Array, Communicator
+from tsrga_core.parallel.threads import spread, worker_count
+from tsrga_core.products.interface import Correlation, Moments, Pick, pool_layout, varies
+from tsrga_core.products.spectra import top_eigenvalue
+
+# Correcting for a mean afterwards, instead of subtracting it first, costs log10(mean / deviation) digits.
+_NEAR = 100.0
+_MOST_COPIED = 1 << 30
+
+
+def copy_allowance(blocks: Blocks) -> int:
+    """The bytes that may go to a centred copy of the few blocks in use."""
+    return min(max(blocks.nbytes // 8, 32 * TILE_CELLS), _MOST_COPIED)
+
+
+class RowProducts:
+    """`Products` of blocks and a response Y (n, d).
+
+    Blocks that fit in `allowance` bytes are copied, centred and side by side. `segments` joins the ranks that hold
+    other rows of the same blocks; every method is then collective on it too, and the sums run over all rows.
+    """
+
+    def __init__(
+        self, blocks: Blocks, Y: Array, comm: Communicator, allowance: int = 0, segments: Communicator | None = None
+    ) -> None:
+        self.comm, self.layout = comm, blocks.layout
+        self._blocks = blocks
+        self.segments = segments or Communicator()
+        self.n = int(self.segments.sum(blocks.n))
+        self.y_mean, self.Y = centre(Y, self.segments)
+        self.total = float(self.segments.sum(np.vdot(self.Y, self.Y)))
+        self._copy: Array | None = None
+        self._near = False
+
+        everything = slice(0, self.layout.n_columns)
+        with np.errstate(invalid="ignore", over="ignore"):
+            # Measured from a value that the column really takes, a constant column is exactly zero.
+            origin = self.segments.broadcast(blocks.read(slice(0, 1), everything)[0], everything.stop, root=0)
+            if 8 * blocks.n * everything.stop <= allowance:
+                copy = blocks.read(slice(0, blocks.n), everything, origin, np.empty((everything.stop, blocks.n)).T)
+                sums, squares = _sums_and_squares(copy, slice(None))
+            else:
+                copy = None
+                sums, squares = self._sweep(_sums_and_squares, 2, origin)
+        blocks.require_summable(squares)
+        sums, squares = self.segments.sum([sums, squares])
+        self.x_mean = origin + sums / self.n
+        squares = squares - sums**2 / self.n
+        self._flat = ~varies(squares, self.x_mean, self.n)
+        self._squares = np.where(self._flat, 0, squares)
+        if copy is not None:
+            self._copy = np.subtract(copy, sums / self.n, out=copy)
+            self._copy[:, self._flat] = 0
+        self._near = bool((self.n * self.x_mean**2 <= _NEAR**2 * self._squares).all())
+        self._cross: Array | None = None
+
+    @property
+    def cross(self) -> Array:
+        if self._cross is None:
+            self._cross = self.cross_with(self.Y)
+        return self._cross
+
+    def cross_with(self, A: Array) -> Array:
+        """X'A, (columns, k), for A (rows, k)."""
+        if self._copy is not None:
+            product = A.T @ self._copy
+        else:
+            product = self._sweep(lambda tile, rows: A[rows].T @ tile, A.shape[1], None if self._near else self.x_mean)
+            if self._near:
+                product -= np.outer(A.sum(axis=0), self.x_mean)
+            product[:, self._flat] = 0
+        return self.segments.sum(product.T)
+
+    def grams(self) -> list[Array]:
+        packed = self.segments.sum(np.concatenate([[], *(gram.ravel() for gram in self._each(self._gram))]))
+        pieces = np.split(packed, np.cumsum(self.layout.widths**2))
+        return [piece.reshape(width, width) for piece, width in zip(pieces, self.layout.widths, strict=False)]
+
+    def norms(self) -> Array:
+        if self.segments.size > 1:
+            return np.sqrt([top_eigenvalue(gram) for gram in self.grams()])
+        squares = self.layout.sum(self._squares).copy()
+        wide = np.flatnonzero(self.layout.widths > 1)
+        squares[wide] = self._each(lambda block: top_eigenvalue(self._smaller_gram(block)), wide)
+        return np.sqrt(squares)
+
+    def correlate(self, pick: Pick, u: Array | None) -> Correlation:
+        a = None
+        if u is not None:
+            span = self.layout.span(int(np.searchsorted(self.layout.ids, pick.block)))
+            if self._copy is not None:
+                a = self._copy[:, span] @ u
+            else:
+                a = np.concatenate([self._read(rows, span) @ u for rows in row_chunks(self._blocks.n, len(u))])
+        a = self.comm.broadcast(a, self._blocks.n, pick.owner)
+        return Correlation(self.cross_with(a[:, np.newaxis])[:, 0], float(self.segments.sum(a @ a)), a)
+
+    def pool(self) -> Moments:
+        layout, _ = pool_layout(self.layout, self.comm)
+        gram = np.zeros((layout.n_columns, layout.n_columns))
+        # Segments of unequal length must still make the same number of calls.
+        count = int(self.segments.allgather(len(row_chunks(self._blocks.n, layout.n_columns, 1024))).max())
+        for chunk in range(count):
+            rows = slice(self._blocks.n * chunk // count, self._blocks.n * (chunk + 1) // count)
+            columns = self.comm.concatenate(self._read(rows, slice(0, self.layout.n_columns)).T)
+            gram += columns @ columns.T
+        x_mean, cross = self.comm.concatenate(self.x_mean), self.comm.concatenate(self.cross)
+        return Moments(layout, self.n, x_mean, self.y_mean, self.segments.sum(gram), cross, self.total)
+
+    def _read(self, rows: slice, columns: slice) -> Array:
+        if self._copy is not None:
+            return self._copy[rows, columns]
+        tile = self._blocks.read(rows, columns, self.x_mean[columns])
+        tile[:, self._flat[columns]] = 0
+        return tile
+
+    def _gram(self, block: int) -> Array:
+        width = self.layout.widths[block]
+        gram = np.zeros((width, width))
+        for rows in row_chunks(self._blocks.n, width, 512):
+            tile = self._read(rows, self.layout.span(block))
+            gram += tile.T @ tile
+        return gram
+
+    def _smaller_gram(self, block: int) -> Array:
+        """X_j'X_j or X_j X_j', which have the same leading eigenvalue."""
+        span = self.layout.span(block)
+        if span.stop - span.start <= self.n:
+            return self._gram(block)
+        gram = np.zeros((self.n, self.n))
+        for start in range(span.start, span.stop, 512):
+            tile = self._read(slice(0, self.n), slice(start, min(start + 512, span.stop)))
+            gram += tile @ tile.T
+        return gram
+
+    def _each(self, function: Callable[[int], Any], blocks: Index | None = None) -> list[Any]:
+        chosen = list(range(len(self.layout))) if blocks is None else blocks.tolist()
+        if self._blocks.n * self.layout.n_columns < 8 * TILE_CELLS * max(1, len(chosen) // 16):
+            return [function(block) for block in chosen]
+        return spread(function, chosen)
+
+    def _sweep(self, function: Callable[[Array, slice], Any], height: int, shift: Array | None) -> Array:
+        """Add up function(tile, rows), which is (height, the tile's columns), over all tiles."""
+        result = np.zeros((height, self.layout.n_columns))
+
+        def sweep(share: tuple[int, int]) -> None:
+            with np.errstate(invalid="ignore", over="ignore"):
+                for rows, columns in self._blocks.tiles(*share):
+                    tile = self._blocks.read(rows, columns, None if shift is None else shift[columns])
+                    result[:, columns] += function(tile, rows)
+
+        spread(sweep, self._blocks.shares(worker_count()))
+        return result
+
+
+def centre(Y: Array, segments: Communicator) -> tuple[Array, Array]:
+    """Y's means (d,) over all segments, and Y less them. A constant response becomes exactly zero."""
+    origin = segments.broadcast(Y[0], Y.shape[1], root=0)
+    centred = Y - origin
+    offset = segments.sum(np.ones(len(Y)) @ centred) / segments.sum(len(Y))
+    return origin + offset, np.subtract(centred, offset, out=centred)
+
+
+def _sums_and_squares(tile: Array, rows: slice) -> Array:
+    return np.array([np.ones(len(tile)) @ tile, np.einsum("ij,ij->j", tile, tile)])

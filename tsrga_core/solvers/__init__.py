@@ -1,0 +1,1 @@
+"""The greedy loop, the two stages and the refinement."""
