@@ -26,3 +26,10 @@ def is_pointer(text: str) -> bool:
     sentences = SENTENCE_END.split(" ".join(text.split()))
     own = sum(len(sentence.split()) for sentence in sentences if not REFERENCE.search(sentence))
     return own < min(LEAST_OWN_WORDS, 0.8 * len(text.split()))
+
+
+def named_exhibit(pointer: str) -> str | None:
+    """Return the type of the exhibit that a pointer sends its reader to, as EDGAR writes it: "EX-13" or "EX-99.1"."""
+    if found := re.search(r"(?i)exhibit\s+(?:no\.?\s*)?\(?((?:13|99)(?:\.\d+)?)", pointer):
+        return f"EX-{found[1]}"
+    return "EX-13" if re.search(r"(?i)annual\s+report(?!\s+on\s+form)", pointer) else None

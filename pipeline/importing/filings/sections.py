@@ -9,10 +9,10 @@ from dataclasses import dataclass
 import lxml.etree
 import lxml.html
 
-from pipeline.store.pointers import is_pointer
+from pipeline.store.pointers import is_pointer, named_exhibit
 from pipeline.store.schemas import SECTION_COLUMNS
 
-__all__ = ["extract_sections", "is_pointer"]
+__all__ = ["ReportCut", "cut_exhibit", "cut_report", "extract_sections", "is_pointer"]
 
 BLOCKS = ("p", "div", "br", "tr", "li", "table", "hr", "center", "pre", "h1", "h2", "h3", "h4", "h5", "h6")
 MARKUP = re.compile(r"<(?:html|body|div|p|font|span|td|br|h[1-6])[\s>/]", re.IGNORECASE)
@@ -64,6 +64,30 @@ SHORTEST_DISCUSSION = 5_000
 class Heading:
     item: str
     start: int
+
+
+@dataclass(frozen=True)
+class ReportCut:
+    texts: dict[str, str]  # item_7, item_1a and item_7a; "" for one that is not there
+    exhibit: str | None = None  # "EX-13", where Item 7 only points to an exhibit that the document lacks
+    reason: str | None = None  # why Item 7 has no text of its own
+
+
+def cut_report(document: str) -> ReportCut:
+    """Cut a 10-K, and say why if it has no discussion."""
+    texts = extract_sections(document)
+    if not texts["item_7"]:
+        return ReportCut(texts, reason="No Item 7 was found")
+    if is_pointer(texts["item_7"]):
+        return ReportCut(texts, named_exhibit(texts["item_7"]), "Item 7 only points to another document")
+    return ReportCut(texts)
+
+
+def cut_exhibit(document: str) -> str:
+    """Return the discussion in an annual report to shareholders, or ""."""
+    text = to_text(main_document(document))
+    found = _under_title(text) if DISCUSSION_TITLE.search(text) else ""
+    return found if len(found) >= SHORTEST_DISCUSSION else ""
 
 
 def extract_sections(html: str) -> dict[str, str]:
