@@ -19,7 +19,7 @@ import numpy as np
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.linear_model import LassoCV, MultiTaskLassoCV
 
-from tests.tsrga_core.slow_twin import slow_tsrga
+from tests.tsrga_core.solvers.slow_twin import slow_tsrga
 from tsrga_core import TSRGA, TSRGACV
 from tsrga_core.simulation import draw
 

@@ -14,10 +14,10 @@ from tsrga_core.data.inputs import Problem, check_number, is_block_list, pose, r
 from tsrga_core.estimators.path import Path
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.parallel.threads import own_threads
-from tsrga_core.solvers.estimation import Fit
+from tsrga_core.solvers.estimation import CoefficientFit
 from tsrga_core.solvers.greedy import Step
 from tsrga_core.solvers.refinement import Shrinkage
-from tsrga_core.solvers.stage_one import StageOne, Stopping
+from tsrga_core.solvers.stopping import StageOne, Stopping
 
 _MOST_DEFAULT_STEPS = 1000
 _FEWEST_DEFAULT_STEPS = 20
@@ -116,7 +116,7 @@ class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockEstimator):
     def _path(self, problem: Problem, steps: Sequence[Step], total: float, cells: int | None = None) -> Path:
         return Path.of(steps, problem.blocks.layout, total, cells or problem.Y.size, self._started)
 
-    def _keep(self, problem: Problem, first: StageOne, fit: Fit) -> None:
+    def _keep(self, problem: Problem, first: StageOne, fit: CoefficientFit) -> None:
         layout = problem.blocks.layout
         self._widths = layout.widths.tolist()
         self.coef_ = fit.stacked(layout).T[self._responses]

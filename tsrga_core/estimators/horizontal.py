@@ -21,8 +21,8 @@ from tsrga_core.estimators.base import (
 from tsrga_core.estimators.tsrga import TSRGA
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.products.rows import centre
-from tsrga_core.solvers.estimation import Estimation, Rows, ranks_of
-from tsrga_core.solvers.stage_one import StageOne, StopReason
+from tsrga_core.solvers.estimation import Estimation, RowSet, ranks_of
+from tsrga_core.solvers.stopping import StageOne, StopReason
 
 Screening = Literal["first", "intersection"]
 
@@ -93,7 +93,7 @@ class HorizontalTSRGA(TSRGA):
                 with world.split(segment, lockstep=True) as peers:
                     total = float(segments.sum(np.square(centre(problem.Y, segments)[1]).sum()))
                     cells = int(segments.sum(problem.Y.size))
-                    rows = Rows(replace(problem, comm=peers), segments=segments)
+                    rows = RowSet(replace(problem, comm=peers), segments=segments)
                     estimation = Estimation(rows, widths, self._stopping(problem, None).radius_for(total))
                     if second_steps is None:
                         fit = estimation.refined(len(widths), shrinkage)
@@ -128,7 +128,7 @@ class HorizontalTSRGA(TSRGA):
             problem.blocks.require_finite()
             total = float(np.square(centre(problem.Y, Communicator())[1]).sum())
             return StageOne([], total, 0.0, "converged"), np.empty((0, 3))
-        first = Rows.whole(problem, may_send_blocks=self.refine).stage_one(self._stopping(problem, self.threshold_))
+        first = RowSet.whole(problem, may_send_blocks=self.refine).stage_one(self._stopping(problem, self.threshold_))
         widths, ranks = {step.block: step.width for step in first.steps}, ranks_of(first.steps, problem.comm)
         return first, np.reshape([(block, width, ranks.get(block, 0)) for block, width in widths.items()], (-1, 3))
 

@@ -14,7 +14,7 @@ from tsrga_core.estimators.base import (
     checked_threshold,
     default_threshold,
 )
-from tsrga_core.solvers.estimation import Estimation, Rows
+from tsrga_core.solvers.estimation import Estimation, RowSet
 from tsrga_core.solvers.refinement import noise_edges
 from tsrga_core.solvers.tuning import Candidate, Fitter, search
 
@@ -83,7 +83,7 @@ class TSRGA(GreedyRegressor):
                 default_threshold(len(problem.Y)) if self.threshold is None else checked_threshold(self.threshold)
             )
             stopping = self._stopping(problem, threshold)
-            fitter = Fitter(Rows.whole(problem, may_send_blocks=self.refine), stopping, second_steps)
+            fitter = Fitter(RowSet.whole(problem, may_send_blocks=self.refine), stopping, second_steps)
             fit = fitter.fit(Candidate(threshold, shrinkage))
         self._keep(problem, fitter.first, fit)
         self.threshold_ = threshold
@@ -198,7 +198,7 @@ class RGA(GreedyRegressor):
         """Fit as `TSRGA.fit` does."""
         with self._fitting(X, y) as problem:
             stopping = self._stopping(problem, None if self.threshold is None else checked_threshold(self.threshold))
-            rows = Rows.whole(problem, may_send_blocks=False)
+            rows = RowSet.whole(problem, may_send_blocks=False)
             first = rows.stage_one(stopping)
             fit = Estimation.after(rows, first).unchanged(first.steps)
         self._keep(problem, first, fit)

@@ -14,7 +14,7 @@ from tsrga_core.data.inputs import check_number, pose, read_blocks, read_respons
 from tsrga_core.estimators.base import BlockEstimator, checked_second_steps, checked_threshold, default_threshold
 from tsrga_core.glm.likelihood import MAX_EXPONENT, Likelihood, Logit, Poisson
 from tsrga_core.glm.refinement import Refinement
-from tsrga_core.glm.stages import Fit, Screen, relaxed_greedy
+from tsrga_core.glm.stages import BlockScorer, GLMFit, relaxed_greedy
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.products.rows import copy_allowance
 
@@ -51,21 +51,21 @@ class _GreedyGLM(BlockEstimator):
         problem = pose(read_blocks(self, X, self.blocks, reset=True, n=len(y)), y, comm)
         blocks, layout = problem.blocks, problem.blocks.layout
 
-        screen = Screen(blocks, y, comm, copy_allowance(blocks))
-        first, self.n_steps_ = relaxed_greedy(screen, likelihood, self.max_steps, threshold)
+        scorer = BlockScorer(blocks, y, comm, copy_allowance(blocks))
+        first, self.n_steps_ = relaxed_greedy(scorer, likelihood, self.max_steps, threshold)
         if second_steps is None:
-            fit = Refinement(screen, likelihood, problem.n_blocks, self.significance).run(first.blocks, self.max_steps)
+            fit = Refinement(scorer, likelihood, problem.n_blocks, self.significance).run(first.blocks, self.max_steps)
         else:
             chosen = layout.find(first.blocks)
-            screened = Screen(blocks.take_blocks(chosen), y, comm, copy_allowance(blocks))
+            screened = BlockScorer(blocks.take_blocks(chosen), y, comm, copy_allowance(blocks))
             second, _ = relaxed_greedy(screened, likelihood, second_steps, 0.0)
-            fit = Fit(np.zeros(layout.n_columns), second.intercept, second.blocks)
+            fit = GLMFit(np.zeros(layout.n_columns), second.intercept, second.blocks)
             fit.coef[layout.columns(chosen)] = second.coef
 
         self._widths, self.block_ids_, self.threshold_ = layout.widths.tolist(), layout.ids, threshold
         self.selected_blocks_ = np.array(sorted(fit.blocks), dtype=np.intp)
         self.ranks_ = np.bincount(self.selected_blocks_, minlength=problem.n_blocks)
-        return fit.coef, fit.intercept - float(comm.sum(screen.products.x_mean @ fit.coef))
+        return fit.coef, fit.intercept - float(comm.sum(scorer.products.x_mean @ fit.coef))
 
 
 class TSRGAClassifier(ClassifierMixin, _GreedyGLM):

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from tsrga_core.glm.likelihood import Likelihood, Optimum, newton
-from tsrga_core.glm.stages import Fit, Screen, agree
+from tsrga_core.glm.stages import BlockScorer, GLMFit, agree
 from tsrga_core.parallel.communicator import Array
 
 # A normal prior of deviation 5 on each standardised coefficient: lost in any real data, but finite under separation.
@@ -33,14 +33,14 @@ class _Term:
 
 
 class Refinement:
-    def __init__(self, screen: Screen, likelihood: Likelihood, n_blocks: int, significance: float) -> None:
-        self._screen, self._likelihood, self._n = screen, likelihood, screen.blocks.n
-        self._comm, self._layout = screen.products.comm, screen.blocks.layout
+    def __init__(self, scorer: BlockScorer, likelihood: Likelihood, n_blocks: int, significance: float) -> None:
+        self._scorer, self._likelihood, self._n = scorer, likelihood, scorer.blocks.n
+        self._comm, self._layout = scorer.products.comm, scorer.blocks.layout
         self._level = significance / n_blocks
         widths, of_block = np.unique(self._layout.widths, return_inverse=True)
         self._edges = chdtri(widths, self._level)[of_block]
 
-    def run(self, screened: list[int], max_rounds: int) -> Fit:
+    def run(self, screened: list[int], max_rounds: int) -> GLMFit:
         """Refine the first stage's choice of blocks. Collective."""
         null = self._fit([], np.array([self._likelihood.null_intercept()]))
         terms, best, _ = self._prune(*self._extend([], null, screened))
@@ -57,11 +57,11 @@ class Refinement:
         for term, span in zip(terms, _spans(terms), strict=True):
             if term.back is not None:
                 coef[self._layout.columns(self._layout.find(term.block))] = term.back @ best.theta[span]
-        return Fit(coef, float(best.theta[0]), [term.block for term in terms])
+        return GLMFit(coef, float(best.theta[0]), [term.block for term in terms])
 
     def _offers(self, terms: list[_Term], current: Optimum) -> list[int]:
         """The blocks outside the model that fit its residual best, for their width. Collective."""
-        scores = self._screen.scores(self._likelihood.residual_and_variance(current.eta)[0])[0] / np.sqrt(self._edges)
+        scores = self._scorer.scores(self._likelihood.residual_and_variance(current.eta)[0])[0] / np.sqrt(self._edges)
         scores[self._layout.find([term.block for term in terms])] = 0
         mine = np.argsort(-scores, kind="stable")[:_OFFERS]
         offers = self._comm.concatenate(np.column_stack([scores[mine], self._layout.ids[mine]]))
@@ -106,7 +106,7 @@ class Refinement:
         n, place = self._n, self._layout.find(block)
         columns, back = np.empty((0, n)), None
         if place.size:
-            centred = self._screen.centred(place[0])
+            centred = self._scorer.centred(place[0])
             lengths = np.linalg.norm(centred, axis=0)
             scale = np.divide(1, lengths, out=np.zeros_like(lengths), where=lengths > 0)
             left, values, right = np.linalg.svd(centred * scale, full_matrices=False)

@@ -22,7 +22,7 @@ RADIUS = 500.0
 
 
 @dataclass(frozen=True)
-class Fit:
+class GLMFit:
     """eta = intercept + (centred X) @ coef, for this rank's columns; `blocks` are all ranks' picks, in order."""
 
     coef: Array
@@ -30,7 +30,7 @@ class Fit:
     blocks: list[int]
 
 
-class Screen:
+class BlockScorer:
     """Scores this rank's blocks, each scaled to unit norm, against a residual."""
 
     def __init__(self, blocks: Blocks, y: Array, comm: Communicator, allowance: int) -> None:
@@ -51,15 +51,15 @@ class Screen:
         return self.blocks.read(slice(0, self.blocks.n), span, self.products.x_mean[span])
 
 
-def relaxed_greedy(screen: Screen, likelihood: Likelihood, max_steps: int, threshold: float) -> tuple[Fit, int]:
+def relaxed_greedy(scorer: BlockScorer, likelihood: Likelihood, max_steps: int, threshold: float) -> tuple[GLMFit, int]:
     """The fit and its step count, once a step lowers the loss by less than the share `threshold`. Collective."""
-    products = screen.products
+    products = scorer.products
     comm, layout, n = products.comm, products.layout, products.n
     coef, G, intercept = np.zeros(layout.n_columns), np.zeros(n), likelihood.null_intercept()
     loss = likelihood.loss(G + intercept)
     picks: list[int] = []
     while len(picks) < max_steps:
-        scores, cross = screen.scores(likelihood.residual_and_variance(G + intercept)[0])
+        scores, cross = scorer.scores(likelihood.residual_and_variance(G + intercept)[0])
         place = _first_best(scores) if len(layout) else None
         offers = comm.allgather([0, 0] if place is None else [scores[place], layout.ids[place]])
         owner = _first_best(offers[:, 0])
@@ -68,8 +68,8 @@ def relaxed_greedy(screen: Screen, likelihood: Likelihood, max_steps: int, thres
         atom, values = np.zeros(layout.n_columns), None
         if owner == comm.rank and place is not None:
             span = layout.span(place)
-            atom[span] = RADIUS * n**0.5 * screen.scales[place] * cross[span] / scores[place]
-            values = screen.centred(place) @ atom[span]
+            atom[span] = RADIUS * n**0.5 * scorer.scales[place] * cross[span] / scores[place]
+            values = scorer.centred(place) @ atom[span]
         towards = comm.broadcast(values, n, owner) - G
 
         intercept, share, new_loss = _line_search(likelihood, G, towards, intercept)
@@ -79,7 +79,7 @@ def relaxed_greedy(screen: Screen, likelihood: Likelihood, max_steps: int, thres
         if agree(comm, loss - new_loss <= threshold * loss):
             break
         loss = new_loss
-    return Fit(coef, intercept, list(dict.fromkeys(picks))), len(picks)
+    return GLMFit(coef, intercept, list(dict.fromkeys(picks))), len(picks)
 
 
 def agree(comm: Communicator, decision: bool) -> bool:

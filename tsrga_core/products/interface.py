@@ -1,6 +1,6 @@
 """What the greedy loop needs to know of the data: inner products of centred columns.
 
-They come from the rows (`row_products`) or from a Gram matrix (`gram_products`); the algorithms cannot tell which.
+They come from the rows (`rows`) or from a Gram matrix (`gram`); the algorithms cannot tell which.
 """
 
 from dataclasses import dataclass

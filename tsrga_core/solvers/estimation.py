@@ -14,8 +14,9 @@ from tsrga_core.products.interface import Moments, Products
 from tsrga_core.products.rows import RowProducts, centre, copy_allowance
 from tsrga_core.solvers.greedy import Step, coefficients
 from tsrga_core.solvers.refinement import Refiner, Shrinkage
-from tsrga_core.solvers.stage_one import StageOne, Stopping, stage_one_on_products, stage_one_on_rows
+from tsrga_core.solvers.stage_one import stage_one_on_products, stage_one_on_rows
 from tsrga_core.solvers.stage_two import NULL_EIGENVALUE, run_stage_two
+from tsrga_core.solvers.stopping import StageOne, Stopping
 
 _MAX_GRAM_COLUMNS = 1024
 _MIN_ROWS_PER_GRAM_COLUMN = 4
@@ -25,7 +26,7 @@ _CROWDED_ALPHA = 0.03
 
 
 @dataclass(frozen=True)
-class Fit:
+class CoefficientFit:
     """A model. `ranks` has every kept block; `coef` has at least this rank's, each (width, d); both by block number."""
 
     coef: dict[int, Array]
@@ -39,7 +40,7 @@ class Fit:
 
 
 @dataclass(frozen=True)
-class Rows:
+class RowSet:
     """A set of rows, with their Gram form if they have one. `segments` joins ranks that hold other rows."""
 
     problem: Problem
@@ -47,7 +48,7 @@ class Rows:
     segments: Communicator | None = None
 
     @classmethod
-    def whole(cls, problem: Problem, *, may_send_blocks: bool) -> "Rows":
+    def whole(cls, problem: Problem, *, may_send_blocks: bool) -> "RowSet":
         if not suits_gram_form(problem, may_send_blocks=may_send_blocks):
             return cls(problem)
         return cls(problem, GramTable(problem, [np.arange(len(problem.Y))]).products(0))
@@ -91,16 +92,16 @@ class Estimation:
     All methods are collective. Work that several cuts or settings have in common is done once.
     """
 
-    def __init__(self, rows: Rows, widths: dict[int, int], radius: float) -> None:
+    def __init__(self, rows: RowSet, widths: dict[int, int], radius: float) -> None:
         self._rows, self._widths, self._radius = rows, widths, radius
         self._ids = list(widths)
         self._refiners: dict[tuple[float, bool], Refiner] = {}
 
     @classmethod
-    def after(cls, rows: Rows, first: StageOne) -> "Estimation":
+    def after(cls, rows: RowSet, first: StageOne) -> "Estimation":
         return cls(rows, {step.block: step.width for step in first.steps}, first.radius)
 
-    def stage_two(self, count: int, rank: int, max_steps: int) -> Fit:
+    def stage_two(self, count: int, rank: int, max_steps: int) -> CoefficientFit:
         """The paper's second stage on the first `count` blocks, with `rank` the sum of their stage-one ranks."""
         products, bases = self._rows.products(self._ids[:count])
         solved = products
@@ -109,20 +110,20 @@ class Estimation:
         steps = run_stage_two(solved, rank, self._radius, max_steps)
         intercept = _intercept(products, coefficients(steps))
         steps = [_widen(step, bases.get(step.block)) for step in steps]
-        return Fit(coefficients(steps), ranks_of(steps, products.comm), intercept, steps)
+        return CoefficientFit(coefficients(steps), ranks_of(steps, products.comm), intercept, steps)
 
-    def unchanged(self, steps: Sequence[Step]) -> Fit:
+    def unchanged(self, steps: Sequence[Step]) -> CoefficientFit:
         """Stage one's own coefficients."""
         problem = self._rows.problem
         chosen = problem.blocks.layout.find(self._ids)
         products = RowProducts(problem.blocks.take_blocks(chosen), problem.Y, problem.comm)
-        return Fit(coef := coefficients(steps), ranks_of(steps, problem.comm), _intercept(products, coef))
+        return CoefficientFit(coef := coefficients(steps), ranks_of(steps, problem.comm), _intercept(products, coef))
 
-    def refined(self, count: int, shrinkage: Shrinkage) -> Fit:
+    def refined(self, count: int, shrinkage: Shrinkage) -> CoefficientFit:
         """The refinement on the first `count` blocks."""
         moments, bases = self._pooled
         if count == 0:
-            return Fit({}, {}, moments.y_mean)
+            return CoefficientFit({}, {}, moments.y_mean)
         alpha, trim = shrinkage.alpha, bool(shrinkage.edge > 0 and 2 * moments.layout.widths.max() > moments.n)
         if (alpha, trim) not in self._refiners:
             widths = np.array([self._widths[block] for block in moments.layout.ids])
@@ -133,7 +134,9 @@ class Estimation:
         if shrinkage.edge > 0 and alpha < _CROWDED_ALPHA and sum(self._widths[block] for block in ranks) >= moments.n:
             return self.refined(count, replace(shrinkage, alpha=_CROWDED_ALPHA))
         intercept = moments.y_mean - moments.x_mean @ stack(coef, moments.layout, len(moments.y_mean))
-        return Fit({block: bases[block] @ B if block in bases else B for block, B in coef.items()}, ranks, intercept)
+        return CoefficientFit(
+            {block: bases[block] @ B if block in bases else B for block, B in coef.items()}, ranks, intercept
+        )
 
     @property
     def _alone(self) -> bool:

@@ -9,9 +9,9 @@ from tsrga_core.data.blocks import Index
 from tsrga_core.data.inputs import Problem
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.products.gram import GramTable
-from tsrga_core.solvers.estimation import Estimation, Fit, Rows, ranks_of, suits_gram_form
+from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet, ranks_of, suits_gram_form
 from tsrga_core.solvers.refinement import Shrinkage
-from tsrga_core.solvers.stage_one import StageOne, Stopping
+from tsrga_core.solvers.stopping import StageOne, Stopping
 
 # Losses this close are a tie, so that rounding never decides between candidates.
 _TIE = 1e-9
@@ -31,19 +31,19 @@ class Fitter:
     `second_steps` is the length of stage two, or None to refine instead.
     """
 
-    def __init__(self, rows: Rows, stopping: Stopping, second_steps: int | None) -> None:
+    def __init__(self, rows: RowSet, stopping: Stopping, second_steps: int | None) -> None:
         self.first = rows.stage_one(stopping)
         self._comm, self._second_steps = rows.problem.comm, second_steps
         self._estimation = Estimation.after(rows, self.first)
         self._cuts: dict[float, StageOne] = {}
-        self._fits: dict[tuple[int, object], Fit] = {}
+        self._fits: dict[tuple[int, object], CoefficientFit] = {}
 
     def cut(self, threshold: float) -> StageOne:
         if threshold not in self._cuts:
             self._cuts[threshold] = self.first.cut(threshold)
         return self._cuts[threshold]
 
-    def fit(self, candidate: Candidate) -> Fit:
+    def fit(self, candidate: Candidate) -> CoefficientFit:
         """The candidate's model; the same object for candidates that cannot differ."""
         cut, shrinkage = self.cut(candidate.threshold), candidate.shrinkage
         count = len(cut.blocks)
@@ -65,9 +65,9 @@ class Search:
 
     losses: Array
     best: int
-    fold_fits: list[Fit]
+    fold_fits: list[CoefficientFit]
     first: StageOne
-    fit: Fit
+    fit: CoefficientFit
 
 
 def search(
@@ -110,16 +110,16 @@ def search(
     return Search(losses, best, [fold_fits[best] for fold_fits in fits], fitter.first, fitter.fit(candidates[best]))
 
 
-def _rows_of(problem: Problem, row_sets: list[Index], *, gram: bool) -> Iterator[Rows]:
+def _rows_of(problem: Problem, row_sets: list[Index], *, gram: bool) -> Iterator[RowSet]:
     together = max(3, _SHARED_CELLS // max((problem.n_columns + problem.Y.shape[1]) ** 2, len(problem.Y)))
     for start in range(0, len(row_sets), together):
         batch = row_sets[start : start + together]
         table = GramTable(problem, batch) if gram else None
         for member, rows in enumerate(batch):
-            yield Rows(problem.take_rows(rows), table.products(member) if table else None)
+            yield RowSet(problem.take_rows(rows), table.products(member) if table else None)
 
 
-def _scorer(valid: Rows, ids: list[int]) -> Callable[[Fit], float]:
+def _scorer(valid: RowSet, ids: list[int]) -> Callable[[CoefficientFit], float]:
     """The mean squared error on these rows of any fit on the given blocks."""
     blocks, comm = valid.problem.blocks, valid.problem.comm
     if valid.gram:
@@ -127,7 +127,7 @@ def _scorer(valid: Rows, ids: list[int]) -> Callable[[Fit], float]:
         return lambda fit: moments.mean_squared_error(fit.stacked(moments.layout), fit.intercept)
     blocks = blocks.take_blocks(blocks.layout.find(ids))
 
-    def loss(fit: Fit) -> float:
+    def loss(fit: CoefficientFit) -> float:
         predictions = comm.sum(blocks.dot(fit.stacked(blocks.layout))) + fit.intercept
         return float(np.mean(np.square(valid.problem.Y - predictions)))
 

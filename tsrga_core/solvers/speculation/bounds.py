@@ -25,7 +25,7 @@ _SAMPLED_BLOCKS = 8
 
 
 @dataclass(frozen=True)
-class Run:
+class SpeculativeRun:
     """Step k subtracts moves[k] (X_j'a_k) rights[k]' from S_j.
 
     Before it, a block is ruled out if its singular value is below limits[k] norm - margins[k] size, where `size` is
@@ -43,7 +43,12 @@ class Run:
 
 
 def first_doubt(
-    run: Run, scores: Single, correlations: Single, norms: Array, sizes: Array, sharpen: Callable[[Index], Array]
+    run: SpeculativeRun,
+    scores: Single,
+    correlations: Single,
+    norms: Array,
+    sizes: Array,
+    sharpen: Callable[[Index], Array],
 ) -> tuple[int, Index]:
     """The first step at which some blocks cannot be ruled out, and those blocks; the run's length if there is none.
 

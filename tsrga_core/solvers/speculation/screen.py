@@ -20,7 +20,7 @@ from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.parallel.threads import spread, worker_count
 from tsrga_core.products.rows import RowProducts
 from tsrga_core.solvers.greedy import Step
-from tsrga_core.solvers.speculation.bounds import Run, first_doubt
+from tsrga_core.solvers.speculation.bounds import SpeculativeRun, first_doubt
 from tsrga_core.solvers.speculation.single_pass import Single, add_stretches, column_squares, single_precision_pass
 
 # The margin for rounding, as a share of |X_j| |a|: some thirty times the error of a single-precision product.
@@ -91,7 +91,9 @@ class Screen:
         self._correlations = self._pass(directions / lengths[:, np.newaxis])
         rights = np.array([step.right for step in steps])
         limits = (1 - _SLACK) * np.array([step.score for step in steps]) / self._unit - self._drifts[:-1]
-        self._run = Run(rights.astype(np.float32), moves.astype(np.float32), limits, _ROUNDING * self._masses[:-1])
+        self._run = SpeculativeRun(
+            rights.astype(np.float32), moves.astype(np.float32), limits, _ROUNDING * self._masses[:-1]
+        )
 
         outside = self._screened & (self._norms > 0)
         outside[working] = False

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from scipy.optimize import minimize
 
-from tests.tsrga_core.slow_twin import slow_tsrga
+from tests.tsrga_core.solvers.slow_twin import slow_tsrga
 from tsrga_core import RGA, TSRGA
 from tsrga_core.simulation import draw
 from tsrga_core.solvers import stage_one
@@ -28,7 +28,7 @@ def assert_same_as_twin(blocks, Y, threshold, max_steps=40, stage_two_steps=40, 
 def verdicts(monkeypatch):
     """Makes small data take the speculative route, and lists (steps tried, steps accepted) of each run."""
     monkeypatch.setattr(stage_one, "_SCREENED_CELLS", 0)
-    monkeypatch.setattr(stage_one, "_working_size", lambda problem: 2)
+    monkeypatch.setattr(stage_one, "working_size", lambda problem: 2)
     seen, judge = [], Screen.judge
 
     def spy(self, steps, *rest):

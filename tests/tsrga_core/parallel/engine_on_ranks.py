@@ -13,7 +13,7 @@ from mpi4py import MPI
 from sklearn.base import clone
 from sklearn.model_selection import KFold
 
-from tests.tsrga_core.slow_twin import slow_stage_two
+from tests.tsrga_core.solvers.slow_twin import slow_stage_two
 from tsrga_core import RGA, TSRGA, TSRGACV, HorizontalTSRGA
 from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.parallel.threads import own_threads
@@ -61,7 +61,7 @@ def first_ranks(size):
 
 
 def speculating():
-    return mock.patch.multiple(stage_one, _SCREENED_CELLS=0, _working_size=lambda problem: 2)
+    return mock.patch.multiple(stage_one, _SCREENED_CELLS=0, working_size=lambda problem: 2)
 
 
 def data(n, p, seed=0):

@@ -16,9 +16,9 @@ pytestmark = pytest.mark.skipif(LAUNCHER is None, reason="MPI is not installed")
 
 def launch(ranks, *checks):
     # Plain `python`, not `python -m mpi4py`, which would abort the job itself and hide a hang.
-    command = [LAUNCHER, "-n", str(ranks), sys.executable, "-m", "tests.tsrga_core.engine_on_ranks", *checks]
+    command = [LAUNCHER, "-n", str(ranks), sys.executable, "-m", "tests.tsrga_core.parallel.engine_on_ranks", *checks]
     environment = os.environ | {"OPENBLAS_NUM_THREADS": "8"}
-    root = Path(__file__).parents[2]
+    root = Path(__file__).parents[3]
     return subprocess.run(
         command, cwd=root, env=environment, stdin=subprocess.DEVNULL, capture_output=True, text=True, timeout=600
     )

@@ -45,8 +45,8 @@ def test_the_losses_are_those_of_separate_fits(size, splitter, refine):
 
 
 def test_stage_one_runs_once_a_fold_and_once_to_refit(monkeypatch):
-    runs, stage_one = [], tuning.Rows.stage_one
-    monkeypatch.setattr(tuning.Rows, "stage_one", lambda *args: runs.append(1) or stage_one(*args))
+    runs, stage_one = [], tuning.RowSet.stage_one
+    monkeypatch.setattr(tuning.RowSet, "stage_one", lambda *args: runs.append(1) or stage_one(*args))
     sample = draw(4, **WIDE)
     model = TSRGACV(cv=3).fit(sample.blocks, sample.Y)
     assert model.cv_losses_.shape == (10, 1, 1, 1, 3)
