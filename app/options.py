@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from pipeline.models.table import MODELS
+
 WorkspaceOption = Annotated[
     Path | None,
     typer.Option(
@@ -12,11 +14,6 @@ WorkspaceOption = Annotated[
     ),
 ]
 RanksOption = Annotated[int | None, typer.Option("--ranks", metavar="N", help="Run TSRGA on N MPI processes.")]
-
-
-def split_commas(text: str | None) -> tuple[str, ...] | None:
-    """Read a flag such as `--models a,b`, keeping the order and dropping repeats."""
-    return None if text is None else tuple(dict.fromkeys(part.strip() for part in text.split(",") if part.strip()))
 
 
 ProtocolOption = Annotated[
@@ -27,7 +24,7 @@ ModelsOption = Annotated[
     typer.Option(
         "--models",
         metavar="A,B",
-        help="Any of tsrga, tsrga_no_text, var, gvar, rr, irrr, lasso, har, last_year. Default: all.",
+        help=f"Any of {', '.join(MODELS)}. Default: all.",
     ),
 ]
 SectionsOption = Annotated[

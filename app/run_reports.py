@@ -66,7 +66,7 @@ def show_run(run: Run, current_id: str | None) -> None:
             say(f"{label:<11}{text}")
     say()
     if manifest.kind == "backtest":
-        from app.reports import show_backtests
+        from app.backtest_report import show_backtests
 
         return show_backtests([run])
     rows = [

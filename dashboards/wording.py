@@ -6,6 +6,7 @@ from datetime import date
 import pandas as pd
 
 from dashboards.figures.shelf import protocol
+from pipeline.models.table import TABLE
 from pipeline.runs.format import Run
 from pipeline.terms.months import month_name
 from pipeline.terms.targets import TARGETS
@@ -13,17 +14,7 @@ from pipeline.terms.targets import TARGETS
 SIMULATED = "**Simulated data.** These firms, prices and filings are made up."
 NO_SKILL = "On past data the forecast did no better than the historical mean."
 TEXT_FAILED = "it did not improve held-out forecasts by more than luck would"
-MODELS = {
-    "tsrga": "TSRGA",
-    "tsrga_no_text": "TSRGA without text",
-    "var": "VAR",
-    "gvar": "Group-wise VAR",
-    "rr": "Reduced rank",
-    "irrr": "iRRR",
-    "lasso": "Lasso",
-    "har": "HAR",
-    "last_year": "Last year's mean",
-}
+MODELS = {name: row.label for name, row in TABLE.items() if row.offered}
 MEANINGS = {
     "volatility": "The standard deviation of daily returns within a month, scaled to a year.",
     "volume": "Mean daily shares traded, against the same month a year earlier.",

@@ -22,6 +22,7 @@ MODULES: dict[str, tuple[str, ...]] = {
     "pipeline.importing.sections": ("pipeline.importing.filings.sections",),
     "pipeline.importing.tables": ("pipeline.importing.decoding.tables",),
     "pipeline.known": ("pipeline.features.known",),
+    "pipeline.models.estimators": ("pipeline.models.table",),
     "pipeline.months": ("pipeline.terms.months",),
     "pipeline.panel": ("pipeline.features.panel",),
     "pipeline.records": ("pipeline.workspace.records",),

@@ -38,7 +38,13 @@ refresh = { since = 2020 }
 retrain = { max_price_age_days = 100_000 }
 """
 PRELOADED = [
-    *("tests.mishaps", "app.unattended", "app.reports", "app.run_reports", "pipeline.jobs.retraining.attempt"),
+    *(
+        "tests.mishaps",
+        "pipeline.jobs.retraining.unattended",
+        "app.reports",
+        "app.run_reports",
+        "pipeline.jobs.retraining.attempt",
+    ),
     *("pipeline.importing.importer", "pipeline.features.text.tokens", "pipeline.sources.refresh"),
     *("pipeline.sources.yahoo.client", "pipeline.sources.corpus.client", "pipeline.sources.sec.client"),
 ]

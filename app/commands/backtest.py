@@ -1,7 +1,6 @@
 """tenkcast backtest"""
 
-import re
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
@@ -12,12 +11,7 @@ from app.options import (
     RanksOption,
     SectionsOption,
     WorkspaceOption,
-    split_commas,
 )
-from pipeline.errors import UsageError
-
-if TYPE_CHECKING:
-    from pipeline.models.cluster import Cluster
 
 
 def backtest(
@@ -38,42 +32,28 @@ def backtest(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Forecast past years from what was known at the time, and score the models."""
-    from app import mpi
-    from pipeline.workspace.folder import Workspace
-    from pipeline.workspace.settings import load_settings
-    from pipeline.workspace.tabular import check_destination, write_table
+    import tenkcast
+    from app import console
+    from pipeline.jobs.ranks.running import lead
 
-    chosen_years = parse_years(years)
-    settings = load_settings(Workspace.locate(workspace)).train.overridden(
-        protocol=protocol,
-        models=split_commas(models),
-        sections=split_commas(sections and sections.upper()),
-        ranks=ranks,
-    )
-    variants = [settings.overridden(topics=count) for count in split_commas(topics) or [None]]
-    if out:
-        check_destination(out)
+    def work() -> None:
+        opened = console.open_workspace(workspace)
+        table = tenkcast.backtest(
+            years,
+            protocol=protocol,
+            models=models,
+            topics=topics,
+            sections=sections,
+            members_only=members_only,
+            ranks=ranks,
+            out=out,
+            workspace=opened,
+        )
+        from app.backtest_report import show_backtests
+        from pipeline.runs import catalogue
 
-    def job(cluster: "Cluster") -> None:
-        from app import console, reports
-        from pipeline.jobs import backtest as walking
-
-        opened, progress = console.open_workspace(workspace), console.TerminalProgress()
-        runs = [walking.backtest(opened, each, chosen_years, members_only, progress, cluster) for each in variants]
-        if out:
-            write_table(walking.forecasts_asked_for(runs), out)
-        reports.show_backtests(runs)
+        show_backtests([catalogue.find(opened, run) for run in table.attrs["runs"]])
         if out:
             console.warn(f"Wrote {out}.")
 
-    mpi.run_on_ranks(settings.ranks, job)
-
-
-def parse_years(text: str) -> list[int]:
-    years: set[int] = set()
-    for part in text.split(","):
-        match = re.fullmatch(r"\s*((?:19|20)\d\d)(?:\s*-\s*((?:19|20)\d\d))?\s*", part)
-        if not match or int(match[2] or match[1]) < int(match[1]):
-            raise UsageError(f"--years cannot be {text!r}. Write 2019, 2012-2021 or 2015,2019.")
-        years.update(range(int(match[1]), int(match[2] or match[1]) + 1))
-    return sorted(years)
+    lead(work)

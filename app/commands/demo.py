@@ -17,28 +17,28 @@ def demo(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Run the whole job on simulated firms, in a workspace of their own (default: data/demo)."""
-    from app import console, outlook, reports
-    from pipeline.jobs import training
+    from app import backtest_report, console, outlook
     from pipeline.jobs.backtest import backtest
     from pipeline.jobs.demo import populate
-    from pipeline.runs import catalogue, selection
+    from pipeline.jobs.publishing import train_and_publish
+    from pipeline.runs import selection
     from pipeline.store import Store
     from pipeline.workspace.folder import Workspace
     from pipeline.workspace.settings import TrainSettings
+    from tenkcast.display import shown
 
     opened = Workspace(workspace or Workspace.locate().root / "demo")
-    progress, settings = console.TerminalProgress(), TrainSettings(topics=TOPICS)
+    progress, settings = shown(), TrainSettings(topics=TOPICS)
     if not opened.simulated or Store(opened).filings().empty:
         with progress.step("Simulating a market and its filings"):
             populate(opened)
     with opened.writing():
-        run = training.train(opened, settings, progress=progress)
-        catalogue.publish(opened, run)
+        run = train_and_publish(opened, settings, progress=progress)
         year = int(run.manifest.origin[:4])
         few_models = settings.overridden(models=("tsrga", "tsrga_no_text", "gvar", "har", "last_year"))
         record = backtest(opened, few_models, range(year - BACKTEST_YEARS, year), progress=progress)
 
-    reports.show_backtests([record])
+    backtest_report.show_backtests([record])
     first = run.table("firms").ticker.tolist()[:1]
     outlook.show_companies(run, selection.forecasts(run, first, "tsrga"), first)
     console.say(f"To explore it, add --workspace {shlex.quote(str(opened.root))} to any command.")

@@ -23,10 +23,11 @@ def export(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write stored data to a file that `import` reads back, or write the monthly panel."""
-    from app.console import TerminalProgress, open_workspace, say
+    from app.console import open_workspace, say
     from pipeline.jobs.exporting import export_table
     from pipeline.store import Store
     from pipeline.store.changes import counted
+    from tenkcast.display import shown
 
-    rows = export_table(Store(open_workspace(workspace)), kind.value, out.expanduser(), TerminalProgress())
+    rows = export_table(Store(open_workspace(workspace)), kind.value, out.expanduser(), shown())
     say(f"Wrote {counted(rows, 'row')} to {out}.")

@@ -49,12 +49,13 @@ def import_(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Add your own files to the store: all of them, or none if one fails."""
-    from app.console import TerminalProgress, open_workspace, say, warn
+    from app.console import open_workspace, say, warn
     from pipeline.importing.context import Hints
     from pipeline.importing.importer import import_files
     from pipeline.store import Store
     from pipeline.store.changes import counted, name_some
     from pipeline.terms.tickers import is_ticker, normalise
+    from tenkcast.display import shown
 
     for flag, value, kinds in (
         ("--ticker", ticker, (Importable.prices, Importable.filings)),
@@ -77,7 +78,7 @@ def import_(
         filing_date=filing_date.date() if filing_date else None,
     )
     store = Store(open_workspace(workspace))
-    imported = import_files(store, kind.value, paths, hints, replace, same_scale, TerminalProgress())
+    imported = import_files(store, kind.value, paths, hints, replace, same_scale, shown())
     changes = imported.changes
     for note in changes.notes:
         warn(f"Note: {note}")

@@ -85,8 +85,9 @@ def score(context: typer.Context, workspace: WorkspaceOption = None) -> None:
     """Score the runs against the months that have since happened."""
     from app import console, run_reports
     from pipeline.evaluation.outcomes import score_runs
+    from tenkcast.display import shown
 
-    scored = score_runs(_open_to_write(context, workspace), console.TerminalProgress())
+    scored = score_runs(_open_to_write(context, workspace), shown())
     run_reports.show_outcomes(scored)
     if not scored:
         console.say("None of the months forecast has happened yet in the store. `tenkcast refresh` fetches new ones.")

@@ -21,11 +21,10 @@ def status(
     import json
     from dataclasses import asdict
 
+    import tenkcast
     from app.console import open_workspace, say
-    from pipeline.jobs.status import status_report
-    from pipeline.store import Store
 
-    report = status_report(Store(open_workspace(workspace)))
+    report = tenkcast.status(workspace=open_workspace(workspace))
     if as_json:
         say(json.dumps(asdict(report), indent=2))
         return

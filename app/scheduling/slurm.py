@@ -2,13 +2,13 @@
 
 import shlex
 
-from app import mpi
 from app.scheduling.job import Job
+from pipeline.jobs.ranks import launcher
 
 
 def render(job: Job, ranks: int) -> str:
     # The wheel cannot find its fellow ranks through the interface that most clusters have as their default.
-    srun = "srun --mpi=pmi2" if mpi.uses_mpich_wheel() else "srun"
+    srun = "srun --mpi=pmi2" if launcher.uses_mpich_wheel() else "srun"
     lines = [
         "#!/bin/sh",
         f"#SBATCH --job-name={job.name}",

@@ -11,6 +11,7 @@ from app.simulation import report
 from app.simulation.plan import PlannedStudy, plan, require_memory
 from pipeline.errors import TenkcastError, UsageError
 from pipeline.progress import SILENT
+from tenkcast.display import shown
 from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.simulation.study import Study
 
@@ -64,7 +65,7 @@ def _start_ranks(ranks: int | None, jobs: list[PlannedStudy]) -> None:
 
 def _run_job(job: PlannedStudy, request: SimulationRequest, world: Any) -> None:
     speaks = Communicator(world).rank == 0
-    progress = console.TerminalProgress() if speaks else SILENT
+    progress = shown() if speaks else SILENT
     with progress.step(f"Simulating: {job.title}", 2 * job.repetitions) as advance:
         study = Study(job.setting, job.repetitions, world, job.rivals, advance)
         outcome = job.experiment.run(study, request.iterations)

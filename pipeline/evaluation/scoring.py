@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from pipeline.models.estimators import FORCED_TEXT
+from pipeline.models.table import FORCED_TEXT
 from pipeline.runs.format import TABLES
 
 KEY = ["origin", "ticker", "target", "horizon"]

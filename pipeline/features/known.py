@@ -8,7 +8,7 @@ import pandas as pd
 from pandas.tseries.holiday import GoodFriday, USMemorialDay
 
 from pipeline.errors import TenkcastError
-from pipeline.features.panel import Panel, monthly_panel
+from pipeline.features.panel import Panel, stored_panel
 from pipeline.store import Store
 from pipeline.store.matching import match_filings
 
@@ -23,6 +23,7 @@ class Snapshot:
     companies: pd.DataFrame  # name, sector and cik, indexed like the panel's tickers
     # The store's filings, oldest first, with their `company` and the `month` (a position in the panel) of first use.
     filings: pd.DataFrame
+    earnings: pd.DataFrame  # ticker and date of the releases so far
 
     @property
     def origin(self) -> pd.Period:
@@ -31,7 +32,8 @@ class Snapshot:
     def until(self, origin: pd.Period) -> "Snapshot":
         panel = self.panel.until(origin)
         known = (self.filings.month < len(panel.months)) & self.filings.company.isin(panel.tickers)
-        return Snapshot(panel, self.companies.loc[panel.tickers], self.filings[known].reset_index(drop=True))
+        earnings = self.earnings[self.earnings.date <= panel.market_days[-1]]
+        return Snapshot(panel, self.companies.loc[panel.tickers], self.filings[known].reset_index(drop=True), earnings)
 
     def section(self, name: str) -> pd.DataFrame:
         return self.filings[self.filings.section == name]
@@ -51,12 +53,14 @@ class Snapshot:
             digest.update(np.nan_to_num(self.panel.series[name], nan=np.inf).tobytes())
         digest.update(self.companies.sector.to_csv().encode())
         digest.update(self.filings[["company", "section", "month", "digest"]].to_csv(index=False).encode())
+        if len(self.earnings):
+            digest.update(self.earnings.to_csv(index=False).encode())
         return digest.hexdigest()[:16]
 
 
 def snapshot(store: Store, origin: pd.Period | None = None) -> Snapshot:
     """Read what was known at `origin`, by default the last completed month."""
-    panel = monthly_panel(store.prices())
+    panel = stored_panel(store)
     last = last_completed_month(panel)
     if origin is None:
         origin = last
@@ -74,7 +78,7 @@ def snapshot(store: Store, origin: pd.Period | None = None) -> Snapshot:
     filings["month"] = filings.pop("usable").astype("int64") - panel.months[0].ordinal
     filings = filings.sort_values(["month", "filing_date", "company", "section", "digest"], na_position="first")
     listed = companies.set_index("ticker")[["name", "sector", "cik"]].reindex(panel.tickers)
-    return Snapshot(panel, listed, filings).until(origin)
+    return Snapshot(panel, listed, filings, store.earnings()).until(origin)
 
 
 def usable_from(filings: pd.DataFrame, market_days: pd.DatetimeIndex) -> pd.Series:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pipeline.errors import TenkcastError
+from pipeline.store import Store
 from pipeline.terms.targets import MARKET, TARGETS
 
 MIN_RETURNS = 15
@@ -28,17 +29,22 @@ class Panel:
     market_days: pd.DatetimeIndex
     series: dict[str, np.ndarray]
     priced: np.ndarray  # (months, firms): whether the firm has any price in the month
+    daily_returns: np.ndarray  # (market days, firms); NaN where either price is missing or left out
+    market_returns: np.ndarray  # (market days,)
 
     def until(self, origin: pd.Period) -> "Panel":
         """Return the panel as it was at `origin`, without the firms that had no price yet."""
         end = int((self.months <= origin).sum())
         firms = self.priced[:end].any(axis=0)
+        days = int((self.market_days <= origin.end_time).sum())
         return Panel(
             self.months[:end],
             self.tickers[firms],
-            self.market_days[self.market_days <= origin.end_time],
+            self.market_days[:days],
             {name: np.compress(firms, values[:end], axis=1) for name, values in self.series.items()},
             np.compress(firms, self.priced[:end], axis=1),
+            self.daily_returns[:days] if firms.all() else np.compress(firms, self.daily_returns[:days], axis=1),
+            self.market_returns[:days],
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -46,6 +52,10 @@ class Panel:
         firm, month = np.nonzero(self.priced.T)
         values = {name: self.series[name][month, firm] for name in TARGETS}
         return pd.DataFrame({"month": self.months.astype(str)[month], "ticker": self.tickers[firm], **values})
+
+
+def stored_panel(store: Store) -> Panel:
+    return monthly_panel(store.prices())
 
 
 def monthly_panel(prices: pd.DataFrame) -> Panel:
@@ -75,7 +85,7 @@ def monthly_panel(prices: pd.DataFrame) -> Panel:
     series = {name: np.array([month[name] for month in statistics]) for name in statistics[0]}
     series["volume"] = series["volume_level"] - lagged(series["volume_level"], 12)
     priced = np.array([np.isfinite(close[span]).any(axis=0) for span in spans])
-    return Panel(months, pd.Index(tickers), days, series, priced)
+    return Panel(months, pd.Index(tickers), days, series, priced, returns, market[:, 0])
 
 
 def lagged(values: np.ndarray, months: int) -> np.ndarray:

@@ -9,10 +9,10 @@ from pipeline.design.protocols import build_design
 from pipeline.errors import TenkcastError
 from pipeline.evaluation import scoring
 from pipeline.features.known import Snapshot
-from pipeline.jobs.training import count_known, describe, in_order, read_known, require_data
+from pipeline.jobs.training import count_known, describe, read_known, require_data
 from pipeline.models.cluster import ONE_PROCESS, Cluster
-from pipeline.models.estimators import FORCED_TEXT, MODELS
 from pipeline.models.forecaster import Forecaster, firms_table
+from pipeline.models.table import FORCED_TEXT, MODELS, in_order
 from pipeline.progress import SILENT, Progress
 from pipeline.runs import catalogue, selection
 from pipeline.runs.format import Run

@@ -1,7 +1,7 @@
 """The status of a store as one frozen value, for the command line and the dashboard."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
@@ -53,6 +53,16 @@ class StatusReport:
     left_out: tuple[LeftOut, ...]
     flags: tuple[Flag, ...]
     next_steps: tuple[str, ...]
+
+    @property
+    def coverage(self) -> pd.DataFrame:
+        """`years` as a table."""
+        return pd.DataFrame(self.years, columns=[field.name for field in fields(YearCoverage)])
+
+    @property
+    def flagged(self) -> pd.DataFrame:
+        """`flags` as a table."""
+        return pd.DataFrame(self.flags, columns=[field.name for field in fields(Flag)])
 
 
 def status_report(store: Store) -> StatusReport:

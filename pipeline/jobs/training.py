@@ -1,6 +1,5 @@
 """Training at an origin, and forecasting from a newer one with a stored model. Neither makes its run current."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 from datetime import UTC, datetime
 from importlib.metadata import version
@@ -14,9 +13,9 @@ from pipeline.errors import TenkcastError
 from pipeline.features.known import Snapshot, snapshot
 from pipeline.features.text.counts import WordCounts, word_counts
 from pipeline.models.cluster import ONE_PROCESS, Cluster
-from pipeline.models.estimators import MODELS
 from pipeline.models.explanation import contributions, explain
 from pipeline.models.forecaster import Forecaster, firms_table
+from pipeline.models.table import MODELS, in_order
 from pipeline.progress import SILENT, Progress
 from pipeline.runs import catalogue
 from pipeline.runs.format import Manifest, Run
@@ -100,10 +99,6 @@ def count_known(workspace: Workspace, known: Snapshot, settings: TrainSettings, 
             progress.note(f"The store has no Item {section} known at {known.origin}, so it adds no blocks.")
     wanted = filings.section.isin(settings.sections) & (filings.status == "text")
     return word_counts(workspace, filings.digest[wanted], progress)
-
-
-def in_order(models: Sequence[str]) -> list[str]:
-    return [name for name in MODELS if name in models]
 
 
 def describe(workspace: Workspace, known: Snapshot, firms: pd.DataFrame, **fields: Any) -> Manifest:

@@ -10,10 +10,12 @@ from pipeline.design import series
 from pipeline.design.blocks import Block, TextBlock
 from pipeline.design.problem import Design
 from pipeline.design.protocols import folds_of
+from pipeline.design.rows import Fold
 from pipeline.models import evidence
 from pipeline.models.cluster import Cluster
-from pipeline.models.estimators import BLOCK_MODELS, FORCED_TEXT, classical_blocks, fit_blocks, fit_classical
-from pipeline.models.linear import Linear
+from pipeline.models.estimators import Purpose, Task
+from pipeline.models.linear import Linear, ValidatedFit
+from pipeline.models.table import ModelRow, row_of
 from pipeline.runs.format import Validation
 
 MIN_FILINGS = 30  # among the training rows, before text is tried at all
@@ -27,6 +29,14 @@ class Model:
 
     linear: Linear
     half_width: np.ndarray  # (12,): of the interval, in units of a row's error scale
+
+
+@dataclass(frozen=True)
+class HeldOut:
+    """Past forecasts of one target, each by a fit that saw none of its outcomes."""
+
+    rows: np.ndarray  # positions in the design
+    forecasts: np.ndarray  # (rows, 12)
 
 
 @dataclass(frozen=True)
@@ -58,6 +68,9 @@ class TargetFitter:
         errors = (self._outcomes.actual[rows] - self._held_out(name)) / self._outcomes.error_scale[rows]
         return Model(self._trial(name).linear, evidence.half_width(errors, self._months[self._held]))
 
+    def held_out(self, name: str) -> HeldOut:
+        return HeldOut(self._rows[self._held], self._held_out(name))
+
     def path(self) -> Sequence[tuple[str | None, float]]:
         return self._trial("tsrga").path
 
@@ -77,14 +90,15 @@ class TargetFitter:
 
         Apart, text gets the far stronger shrinkage that it needs, and firms without it are left as they were.
         """
+        model = row_of(name)
         filings = np.array([block.filing[self._rows] for block in text]).reshape(len(text), len(self._rows))
         rows = np.flatnonzero((filings >= 0).any(axis=0))
         folds = folds_of(self._design.protocol, self._months[rows])
         if not folds or len(np.unique(filings[:, rows])) < MIN_FILINGS:
             return None
         blocks = [block.take(self._rows[rows]) for block in text]
-        Y = self._outcomes.response[self._rows[rows]] - self._prices_alone(name).linear.predict(self._prices, rows)
-        fit = fit_blocks(name, "text", blocks, Y, folds, self._cluster)
+        Y = self._outcomes.response[self._rows[rows]] - self._prices_alone(model).linear.predict(self._prices, rows)
+        fit = self._fit(model, "text", blocks, Y, folds)
         # The intercept would only say how firms that happen to have text differed from the rest.
         fit = replace(fit, final=Linear(fit.final.slopes), folds=[Linear(each.slopes) for each in fit.folds])
         held_out = np.full((len(self._rows), Y.shape[1]), np.nan)
@@ -101,49 +115,47 @@ class TargetFitter:
 
     def _held_out(self, name: str) -> np.ndarray:
         rows = self._rows[self._held]
-        given = sum(part[rows] for part in self._outcomes.given.values()) if name in BLOCK_MODELS else 0
+        given = sum(part[rows] for part in self._outcomes.given.values()) if row_of(name).blocks is None else 0
         return given + self._trial(name).held_out[self._held]
+
+    def _fit(
+        self, model: ModelRow, purpose: Purpose, blocks: Sequence[Block], Y: np.ndarray, folds: list[Fold]
+    ) -> ValidatedFit:
+        return model.fitter(Task(blocks, Y, folds, purpose, self._cluster))
+
+    def _tried(self, model: ModelRow, purpose: Purpose, blocks: Sequence[Block], Y: np.ndarray) -> Trial:
+        fit = self._fit(model, purpose, blocks, Y[self._rows], self._folds)
+        return Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)), fit.path)
 
     def _trial(self, name: str) -> Trial:
         if name not in self._trials:
-            if name not in BLOCK_MODELS:
-                trial = self._classical(name)
+            model = row_of(name)
+            if model.blocks is not None:
+                own = (self._design.yardsticks[block.format(target=self._target)] for block in model.blocks)
+                trial = self._tried(model, "prices", [block.take(self._rows) for block in own], self._outcomes.tamed)
             elif self._design.protocol == "paper":
-                trial = self._all_at_once(name)
-            elif name == "tsrga_no_text":
-                trial = self._prices_alone("tsrga")
+                text = [] if model.text == "never" else [block.take(self._rows) for block in self._design.text]
+                trial = self._tried(model, "paper", self._prices + text, self._outcomes.response)
             else:
-                trial = self._with_text(name)
+                trial = self._prices_alone(model) if model.text == "never" else self._with_text(name)
             self._trials[name] = trial
         return self._trials[name]
 
-    def _classical(self, name: str) -> Trial:
-        blocks = [self._design.yardsticks[block].take(self._rows) for block in classical_blocks(name, self._target)]
-        fit = fit_classical(name, blocks, self._outcomes.tamed[self._rows], self._folds)
-        return Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)))
-
-    def _all_at_once(self, name: str) -> Trial:
-        text = [] if name == "tsrga_no_text" else [block.take(self._rows) for block in self._design.text]
-        blocks = self._prices + text
-        fit = fit_blocks(name, "paper", blocks, self._outcomes.response[self._rows], self._folds, self._cluster)
-        return Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)), fit.path)
-
-    def _prices_alone(self, name: str) -> Trial:
-        if name not in self._price_trials:
-            Y = self._outcomes.response[self._rows]
-            fit = fit_blocks(name, "prices", self._prices, Y, self._folds, self._cluster)
-            trial = Trial(fit.final, fit.held_out(self._prices, self._folds, len(Y)), fit.path)
-            if self._target in NEEDS_PROOF and not evidence.beats_zero(Y, trial.held_out, self._months):
-                trial = Trial(Linear(), 0 * trial.held_out, fit.path)
-            self._price_trials[name] = trial
-        return self._price_trials[name]
+    def _prices_alone(self, model: ModelRow) -> Trial:
+        if model.fit not in self._price_trials:
+            Y = self._outcomes.response
+            trial = self._tried(model, "prices", self._prices, Y)
+            if self._target in NEEDS_PROOF and not evidence.beats_zero(Y[self._rows], trial.held_out, self._months):
+                trial = Trial(Linear(), 0 * trial.held_out, trial.path)
+            self._price_trials[model.fit] = trial
+        return self._price_trials[model.fit]
 
     def _with_text(self, name: str) -> Trial:
-        method = name.partition("_")[0]
-        if method not in self._text_trials:
-            self._text_trials[method] = self.try_text(method, self._design.text)
-        prices, text = self._prices_alone(method), self._text_trials[method]
-        if text is None or not (text.is_proven or name == FORCED_TEXT):
+        model = row_of(name)
+        if model.fit not in self._text_trials:
+            self._text_trials[model.fit] = self.try_text(name, self._design.text)
+        prices, text = self._prices_alone(model), self._text_trials[model.fit]
+        if text is None or not (text.is_proven or model.text == "always"):
             return prices
         # The text's path runs on other rows; it is scaled to carry on where the prices' path stopped.
         scale = prices.path[-1][1] / text.path[0][1] if text.path else 1.0

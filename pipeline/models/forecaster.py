@@ -12,9 +12,9 @@ from pipeline.design.text_features import Topics, filings_used
 from pipeline.errors import TenkcastError
 from pipeline.features.text.lsi import Lsi
 from pipeline.models.cluster import Cluster
-from pipeline.models.estimators import BLOCK_MODELS
-from pipeline.models.fitting import Model, TargetFitter
+from pipeline.models.fitting import HeldOut, Model, TargetFitter
 from pipeline.models.linear import Linear
+from pipeline.models.table import row_of
 from pipeline.progress import Advance
 from pipeline.runs.format import Validation
 from pipeline.terms.targets import HORIZONS, TARGETS
@@ -26,6 +26,7 @@ class Forecaster:
     models: dict[str, dict[str, Model]]  # by target, then by model; a target without history is left out
     validation: dict[str, Validation] = field(default_factory=dict)
     paths: dict[str, Sequence[tuple[str | None, float]]] = field(default_factory=dict)
+    held_out: dict[str, HeldOut] = field(default_factory=dict)  # tsrga's, by target; not stored
 
     @classmethod
     def fit(cls, design: Design, models: Sequence[str], cluster: Cluster, advance: Advance) -> "Forecaster":
@@ -43,6 +44,7 @@ class Forecaster:
                 advance(1)
             if "tsrga" in models:
                 fitted.validation[target], fitted.paths[target] = fitter.validation(), fitter.path()
+                fitted.held_out[target] = fitter.held_out("tsrga")
         if not fitted.models:
             raise TenkcastError(_too_short(design))
         return fitted
@@ -54,7 +56,7 @@ class Forecaster:
             outcomes, rows = design.outcomes[target], design.rows_to_forecast(target)
             for name, model in models.items():
                 forecast = model.linear.predict(blocks, rows)
-                if name in BLOCK_MODELS:
+                if row_of(name).blocks is None:
                     forecast += sum(part[rows] for part in outcomes.given.values())
                 reach = outcomes.error_scale[rows] * model.half_width
                 frame = by_horizon(design, rows, forecast=forecast, lower=forecast - reach, upper=forecast + reach)

@@ -13,7 +13,7 @@ from pydantic import BaseModel, ConfigDict
 
 from pipeline.errors import TenkcastError
 
-RUN_FORMAT = 1
+RUN_FORMAT = 2
 SKILL_BELOW = 0.99  # of the historical mean's RMSE; a smaller gain does not count as skill
 
 # Months are "YYYY-MM" strings, and values are monthly values as pipeline.features.panel defines them.

@@ -6,8 +6,20 @@ from collections.abc import Sequence
 import pandas as pd
 
 from pipeline.errors import TenkcastError
+from pipeline.runs import catalogue
 from pipeline.runs.format import Run
 from pipeline.terms.tickers import normalise
+from pipeline.workspace.folder import Workspace
+
+
+def chosen_run(workspace: Workspace, run: str | Run | None) -> Run:
+    """Return the run that was named, or else the current one."""
+    if isinstance(run, Run):
+        return run
+    if found := catalogue.find(workspace, run) if run else catalogue.current(workspace):
+        return found
+    first = "" if workspace.exists else "`tenkcast refresh` or `tenkcast import`, then "
+    raise TenkcastError(f"There are no forecasts in {workspace.root} yet. Run {first}`tenkcast train`.")
 
 
 def known_tickers(run: Run, typed: Sequence[str]) -> list[str]:

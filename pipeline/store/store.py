@@ -10,7 +10,7 @@ from pipeline.store import packs, parquet, splicing
 from pipeline.store.changes import Changes
 from pipeline.store.filings import merge_filings, receive
 from pipeline.store.listing import merge_companies, merge_membership
-from pipeline.store.schemas import COMPANIES, FILINGS, MEMBERSHIP, PRICES, SECTIONS, conform
+from pipeline.store.schemas import COMPANIES, EARNINGS, FILINGS, MEMBERSHIP, PRICES, SECTIONS, conform
 from pipeline.workspace.folder import Workspace
 
 Frames: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
@@ -24,6 +24,7 @@ class Store:
         self._companies = workspace.store / "companies.parquet"
         self._membership = workspace.store / "membership.parquet"
         self._prices = workspace.store / "prices.parquet"
+        self._earnings = workspace.store / "earnings.parquet"
         self._filings = workspace.store / "filings.parquet"
         self._texts = workspace.store / "texts"
 
@@ -38,6 +39,10 @@ class Store:
     def prices(self) -> pd.DataFrame:
         """ticker, date, adj_close, volume; sorted by ticker and date."""
         return parquet.read_frame(self._prices, PRICES)
+
+    def earnings(self) -> pd.DataFrame:
+        """ticker, date: the days on which results were released; sorted by both."""
+        return parquet.read_frame(self._earnings, EARNINGS)
 
     def filings(self) -> pd.DataFrame:
         """One row for each filing and section, without the text. Every filing has a row for Item 7.
@@ -75,6 +80,16 @@ class Store:
             merged, changes = merge_membership(self.membership(), arriving)
             if changes:
                 parquet.write_frame(self._membership, merged, MEMBERSHIP)
+        return changes
+
+    def add_earnings(self, frame: pd.DataFrame) -> Changes:
+        """Add dates of earnings releases. None is ever removed."""
+        arriving = conform(frame, EARNINGS, required=EARNINGS.names)
+        with self.workspace.writing():
+            stored = self.earnings()
+            merged = pd.concat([stored, arriving]).drop_duplicates().sort_values(EARNINGS.names)
+            if changes := Changes(added=len(merged) - len(stored)):
+                parquet.write_frame(self._earnings, merged, EARNINGS)
         return changes
 
     def add_prices(self, frames: Frames, same_scale: bool = False) -> Changes:

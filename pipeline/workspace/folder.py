@@ -30,8 +30,11 @@ class Workspace:
             raise TenkcastError(f"{self.root} is a file, and a workspace is a folder. Name one with --workspace DIR.")
         self._marker()  # refuses a newer format before anything is read
 
+    def __reduce__(self) -> tuple[type, tuple[Path]]:
+        return type(self), (self.root,)  # without the lock
+
     @classmethod
-    def locate(cls, root: Path | None = None) -> "Workspace":
+    def locate(cls, root: Path | str | None = None) -> "Workspace":
         """Open `root`, else TENKCAST_WORKSPACE, else ./data."""
         return cls(root or os.environ.get("TENKCAST_WORKSPACE") or "data")
 

@@ -4,14 +4,18 @@ import codecs
 import difflib
 import tomllib
 from datetime import datetime
-from typing import Any, Literal, Self
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, ValidationError, ValidationInfo, field_validator
 
 from pipeline.errors import TenkcastError, UsageError
+from pipeline.models.table import MODELS
 from pipeline.workspace.folder import Workspace
 
-ModelName = Literal["tsrga", "tsrga_no_text", "var", "gvar", "rr", "irrr", "lasso", "har", "last_year"]
+if TYPE_CHECKING:
+    ModelName = str
+else:
+    ModelName = Literal[MODELS]
 SectionName = Literal["7", "1A", "7A"]
 LARGEST_FILE = 1_000_000  # bytes
 
@@ -33,8 +37,8 @@ class Section(BaseModel):
             return self.model_validate(self.model_dump() | given)
         except ValidationError as error:
             problem = error.errors()[0]
-            flag = str(problem["loc"][0]).replace("_", "-")
-            raise UsageError(f"--{flag} cannot be {problem['input']!r}. {problem['msg']}.") from error
+            flag, advice = str(problem["loc"][0]).replace("_", "-"), problem["msg"].removeprefix("Value error, ")
+            raise UsageError(f"--{flag} cannot be {problem['input']!r}. {advice}.") from error
 
 
 class TrainSettings(Section):

@@ -88,7 +88,7 @@ def test_a_launcher_of_another_mpi_is_named(tenkcast, copied, monkeypatch):
         COMM_WORLD = type("World", (), {"size": 1})
 
     monkeypatch.setenv("SLURM_STEP_NUM_TASKS", "4")
-    monkeypatch.setattr("app.mpi._load_mpi", lambda: Alone)
+    monkeypatch.setattr("pipeline.jobs.ranks.launcher._load_mpi", lambda: Alone)
     assert "started 4 ranks but mpi4py sees 1" in tenkcast("train", "--workspace", copied.root).stderr
 
 
@@ -110,7 +110,7 @@ def test_ranks_started_inside_a_slurm_step_ask_for_no_other_step(copied, tmp_pat
     ("job_control", "has_terminal", "is_rank"), [("-m", True, False), ("+m", True, True), ("-m", False, True)]
 )
 def test_a_command_typed_into_a_slurm_shell_is_no_rank(job_control, has_terminal, is_rank):
-    ask = "from app import mpi; mpi._load_mpi = lambda: exit('rank'); print(mpi.world())"
+    ask = "from pipeline.jobs.ranks import launcher as mpi; mpi._load_mpi = lambda: exit('rank'); print(mpi.world())"
     keyboard, terminal = os.openpty()
     with open(keyboard), open(terminal):
         result = subprocess.run(

@@ -240,7 +240,7 @@ def test_several_ranks_raise_one_alert(copied, launcher, flags):
 
 
 def test_ranks_that_die_without_a_word_raise_the_alert(retrain, copied, monkeypatch):
-    monkeypatch.setattr("app.mpi.launch", lambda ranks: 1)
+    monkeypatch.setattr("pipeline.jobs.ranks.launcher.launch", lambda *_: 1)
     variables = dict(os.environ)
     assert retrain("--ranks", "2").returncode == 1
     assert "An MPI rank failed" in alerts(copied)[0][1] and dict(os.environ) == variables

@@ -150,6 +150,6 @@ def test_the_backtest_of_the_runs_protocol_is_preferred_to_a_newer_one(copied, v
 def test_the_pages_import_no_fitting_code():
     code = (
         "import sys, dashboards.elements, dashboards.controls, dashboards.figures.past, dashboards.figures.reasons, "
-        "pipeline.jobs.status; print({'tsrga_core', 'sklearn', 'gensim', 'pipeline.models'} & set(sys.modules))"
+        "pipeline.jobs.status; print({'tsrga_core', 'sklearn', 'gensim', 'pipeline.models.fitting'} & set(sys.modules))"
     )
     assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "set()\n"

@@ -30,7 +30,10 @@ class HeldBack(TenkcastError):
             f"Run {run_id} was kept but not made current. {' '.join(reasons)} "
             f"Mend the cause and retrain, or accept it with `tenkcast runs publish {run_id}`."
         )
-        self.run_id = run_id
+        self.run_id, self.reasons = run_id, reasons
+
+    def __reduce__(self) -> tuple[type, tuple[str, list[str]]]:
+        return type(self), (self.run_id, self.reasons)
 
 
 def retrain(

@@ -65,7 +65,7 @@ def test_any_path_reaches_the_command_through_the_slurm_script(machine, tmp_path
     ("wheel", "library", "flag"), [(True, "", True), (True, "libmpi.so", False), (False, "", False)]
 )
 def test_the_slurm_script_asks_for_pmi2_only_for_the_mpich_wheel(tmp_path, monkeypatch, wheel, library, flag):
-    monkeypatch.setattr("app.mpi.metadata.distributions", lambda name: [name] if wheel else [])
+    monkeypatch.setattr("pipeline.jobs.ranks.launcher.metadata.distributions", lambda name: [name] if wheel else [])
     monkeypatch.setenv("MPI4PY_LIBMPI", library)
     assert ("srun --mpi=pmi2 " in slurm.render(echoing_job(tmp_path / "plain")[0], ranks=2)) == flag
 

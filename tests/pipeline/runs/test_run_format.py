@@ -21,7 +21,7 @@ def test_a_flipped_byte_is_named(copied, name):
 
 
 def test_a_newer_format_is_refused_whatever_its_fields(tmp_path):
-    (tmp_path / "manifest.json").write_text(json.dumps({"format": 2}))
+    (tmp_path / "manifest.json").write_text(json.dumps({"format": 99}))
     with pytest.raises(TenkcastError, match="Upgrade tenkcast"):
         Run.open(tmp_path)
 

@@ -1,0 +1,1 @@
+"""Bringing a user's own files and data frames into the store."""
