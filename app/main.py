@@ -13,6 +13,7 @@ from app.commands.demo import demo
 from app.commands.export import export
 from app.commands.forecast import forecast
 from app.commands.import_ import import_
+from app.commands.mark import mark
 from app.commands.refresh import refresh
 from app.commands.retrain import retrain
 from app.commands.runs import runs
@@ -34,6 +35,7 @@ cli.command()(refresh)
 cli.command("import")(import_)
 cli.command()(export)
 cli.command()(status)
+cli.command()(mark)
 cli.command()(train)
 cli.command()(forecast)
 cli.command()(backtest)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from app.console import SIMULATED, say, show_table
+from pipeline.runs import selection
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
 from pipeline.terms.months import month_name
@@ -25,6 +26,7 @@ def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) ->
         table = pd.DataFrame(cells).rename(index=lambda month: month_name(month, short=True))
         title = f"{ticker} ({firms.name[ticker]}). {_text_source(firms.loc[ticker])}"
         show_table(title, ["Month", *table.columns], table.itertuples())
+        say_cautions(run, [ticker])
     say("In brackets: the 80% interval.")
     say_caveats(run)
 
@@ -39,7 +41,13 @@ def show_all(run: Run, forecasts: pd.DataFrame) -> None:
     show_table("Means of the twelve months", ["Ticker", *table.columns], table.itertuples(), labels=2)
     for reason, left_out in firms.groupby("reason"):
         say(f"No forecast ({reason}): {', '.join(left_out.index)}")
+    say_cautions(run, means.index)
     say_caveats(run)
+
+
+def say_cautions(run: Run, tickers: Sequence[str]) -> None:
+    for line in selection.cautions(run, tickers):
+        say(line)
 
 
 def say_caveats(run: Run) -> None:

@@ -8,7 +8,18 @@ from pipeline.errors import TenkcastError, UsageError
 from tenkcast.backtests import backtest
 from tenkcast.forecasts import forecast
 from tenkcast.sources import refresh
-from tenkcast.stored import status
+from tenkcast.stored import export, mark, status
 from tenkcast.training import retrain, train
 
-__all__ = ["TenkcastError", "UsageError", "backtest", "forecast", "refresh", "retrain", "status", "train"]
+__all__ = [
+    "TenkcastError",
+    "UsageError",
+    "backtest",
+    "export",
+    "forecast",
+    "mark",
+    "refresh",
+    "retrain",
+    "status",
+    "train",
+]

@@ -15,6 +15,7 @@ class Exported(StrEnum):
     panel = "panel"
     companies = "companies"
     membership = "membership"
+    earnings = "earnings"
 
 
 def export(
@@ -23,11 +24,9 @@ def export(
     workspace: WorkspaceOption = None,
 ) -> None:
     """Write stored data to a file that `import` reads back, or write the monthly panel."""
+    import tenkcast
     from app.console import open_workspace, say
-    from pipeline.jobs.exporting import export_table
-    from pipeline.store import Store
     from pipeline.store.changes import counted
-    from tenkcast.display import shown
 
-    rows = export_table(Store(open_workspace(workspace)), kind.value, out.expanduser(), shown())
+    rows = tenkcast.export(kind.value, out=out, workspace=open_workspace(workspace))
     say(f"Wrote {counted(rows, 'row')} to {out}.")

@@ -9,7 +9,7 @@ from app.options import RanksOption, WorkspaceOption
 
 def retrain(
     if_due: Annotated[
-        bool, typer.Option("--if-due", help="Only if none has succeeded since the yearly date. Safe to call daily.")
+        bool, typer.Option("--if-due", help="Only what is due: the yearly retraining or the monthly update.")
     ] = False,
     no_refresh: Annotated[bool, typer.Option("--no-refresh", help="Train on the store as it is.")] = False,
     ranks: RanksOption = None,

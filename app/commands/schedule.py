@@ -82,7 +82,9 @@ def install(
     chosen = choice.choose(scheduler)
     job.root.mkdir(parents=True, exist_ok=True)  # for the job's output
     notes = chosen.install(job)
-    console.say(f"Installed with {chosen.name}: every day at {job.at:%H:%M}, {job.root} is retrained if that is due.")
+    console.say(
+        f"Installed with {chosen.name}: every day at {job.at:%H:%M}, {job.root} is retrained or updated if due."
+    )
     for name in choice.entries(job, [other for other in choice.SCHEDULERS.values() if other is not chosen])[0]:
         choice.SCHEDULERS[name].remove(job)
         notes.append(f"Its earlier entry in {name} was removed.")
@@ -161,7 +163,11 @@ def _say_standing(workspace: "Workspace") -> None:
     from pipeline.jobs.retraining import due, journal
     from pipeline.workspace.settings import load_settings
 
-    state, day = journal.read_state(workspace), due.due_date(workspace, load_settings(workspace).retrain)
+    settings = load_settings(workspace).retrain
+    state, day = journal.read_state(workspace), due.due_date(workspace, settings)
+    console.say(
+        "The forecasts are updated after each month." if settings.monthly_update else "Monthly updates are off."
+    )
     if state.succeeded:
         console.say(f"The last successful retraining was on {state.succeeded:%Y-%m-%d}.")
     if state.failed:

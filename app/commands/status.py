@@ -71,6 +71,7 @@ def _show_coverage(report: "StatusReport") -> None:
 def _show_flags(report: "StatusReport", most: int | None) -> None:
     from app.console import say
     from pipeline.store.quality.flags import FLAG_LABELS
+    from pipeline.store.quality.review import FAULT_LABELS, HOW_TO_MARK
 
     for kind, label in FLAG_LABELS.items():
         flags = [flag for flag in report.flags if flag.kind == kind]
@@ -83,3 +84,5 @@ def _show_flags(report: "StatusReport", most: int | None) -> None:
         if most and len(flags) > most:
             say(f"  and {len(flags) - most:,} more (--all lists them)")
         say()
+    if any(flag.kind in FAULT_LABELS for flag in report.flags):
+        say(f"{HOW_TO_MARK}.")

@@ -1,7 +1,7 @@
 """Daily prices become monthly series: the four targets, and the statistics that help to forecast them.
 
-A month's values depend only on that month and earlier ones, so cutting the panel at an origin gives
-exactly the panel of a store that ends there.
+Cutting the panel at an origin gives exactly the panel of a store that ends there. A month's values depend only on that
+month and earlier ones, unless a bad price came back after it ended; at that one origin the panel is built again.
 """
 
 from dataclasses import dataclass
@@ -10,9 +10,10 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from pipeline.errors import TenkcastError
+from pipeline.features.daily import DailyPrices
 from pipeline.store import Store
-from pipeline.terms.targets import MARKET, TARGETS
+from pipeline.store.quality.faults import Fault
+from pipeline.terms.targets import TARGETS
 
 MIN_RETURNS = 15
 # A day's return counts towards `tamed_cov` only between these multiples of the market's: a firm's own
@@ -31,12 +32,17 @@ class Panel:
     priced: np.ndarray  # (months, firms): whether the firm has any price in the month
     daily_returns: np.ndarray  # (market days, firms); NaN where either price is missing or left out
     market_returns: np.ndarray  # (market days,)
+    faults: tuple[Fault, ...] = ()
+    source: DailyPrices | None = None  # kept only if `until` may need it
 
     def until(self, origin: pd.Period) -> "Panel":
         """Return the panel as it was at `origin`, without the firms that had no price yet."""
         end = int((self.months <= origin).sum())
         firms = self.priced[:end].any(axis=0)
         days = int((self.market_days <= origin.end_time).sum())
+        last_day = np.datetime64(origin.end_time.date())
+        if self.source and any(fault.date <= last_day < fault.known_on for fault in self.faults):
+            return _panel(self.source.first(days)).until(origin)
         return Panel(
             self.months[:end],
             self.tickers[firms],
@@ -45,6 +51,8 @@ class Panel:
             np.compress(firms, self.priced[:end], axis=1),
             self.daily_returns[:days] if firms.all() else np.compress(firms, self.daily_returns[:days], axis=1),
             self.market_returns[:days],
+            tuple(fault for fault in self.faults if fault.date <= last_day),
+            self.source,
         )
 
     def to_frame(self) -> pd.DataFrame:
@@ -55,37 +63,31 @@ class Panel:
 
 
 def stored_panel(store: Store) -> Panel:
-    return monthly_panel(store.prices())
+    return monthly_panel(store.prices(), store.marks())
 
 
-def monthly_panel(prices: pd.DataFrame) -> Panel:
-    """Build the panel from rows of ticker, date, adj_close and volume."""
-    if prices.empty:
-        raise TenkcastError("The workspace has no prices. Run `tenkcast refresh` or `tenkcast import prices FILE`.")
-    index = prices[prices.ticker == MARKET].dropna(subset="adj_close").sort_values("date")
-    if index.empty:
-        raise TenkcastError(
-            f"The workspace has no market index, which defines beta and the trading days. "
-            f"Run `tenkcast import prices FILE --ticker {MARKET}` or `tenkcast refresh`."
-        )
-    days = pd.DatetimeIndex(index.date)
-    firm, tickers = pd.factorize(prices.ticker.mask(prices.ticker.str.startswith("^")), sort=True)  # ^: an index
-    day = days.get_indexer(prices.date)
-    keep = (firm >= 0) & (day >= 0)
-    close, volume = np.full((2, len(days), len(tickers)), np.nan)
-    close[day[keep], firm[keep]] = prices.adj_close.to_numpy(dtype=float)[keep]
-    volume[day[keep], firm[keep]] = prices.volume.to_numpy(dtype=float, na_value=np.nan)[keep]
+def monthly_panel(prices: pd.DataFrame, marks: pd.DataFrame | None = None) -> Panel:
+    """Build the panel from rows of ticker, date, adj_close and volume, and the user's marks."""
+    return _panel(DailyPrices.of(prices, marks))
 
+
+def _panel(daily: DailyPrices) -> Panel:
+    days, faults = daily.days, daily.faults()
+    returns, market, volume = daily.mended(faults)
     months = pd.period_range(days[0], days[-1], freq="M")
     edges = np.searchsorted(days.to_period("M").asi8, np.append(months.asi8, months.asi8[-1] + 1))
     spans = [slice(start, stop) for start, stop in pairwise(edges)]
     with np.errstate(all="ignore"):  # empty months and logs of zero become gaps
-        returns, market = _returns(close), _returns(index.adj_close.to_numpy(dtype=float)[:, None])
-        statistics = [_month(returns[span], market[span], volume[span]) for span in spans]
+        statistics = [_month(returns[span], market[span, None], volume[span]) for span in spans]
     series = {name: np.array([month[name] for month in statistics]) for name in statistics[0]}
     series["volume"] = series["volume_level"] - lagged(series["volume_level"], 12)
-    priced = np.array([np.isfinite(close[span]).any(axis=0) for span in spans])
-    return Panel(months, pd.Index(tickers), days, series, priced, returns, market[:, 0])
+    priced = np.array([np.isfinite(daily.close[span]).any(axis=0) for span in spans])
+    late = any(_month_of(fault.date) != _month_of(fault.known_on) for fault in faults)
+    return Panel(months, daily.tickers, days, series, priced, returns, market, tuple(faults), daily if late else None)
+
+
+def _month_of(day: np.datetime64) -> np.datetime64:
+    return day.astype("datetime64[M]")
 
 
 def lagged(values: np.ndarray, months: int) -> np.ndarray:
@@ -94,10 +96,6 @@ def lagged(values: np.ndarray, months: int) -> np.ndarray:
     shifted = values[np.clip(source, 0, len(values) - 1)]
     shifted[(source < 0) | (source >= len(values))] = np.nan
     return shifted
-
-
-def _returns(close: np.ndarray) -> np.ndarray:
-    return close / lagged(close, 1) - 1
 
 
 def _mean(values: np.ndarray) -> np.ndarray:

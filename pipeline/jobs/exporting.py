@@ -8,24 +8,31 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pipeline.errors import TenkcastError, UsageError
-from pipeline.features.panel import monthly_panel
+from pipeline.features.panel import stored_panel
 from pipeline.progress import SILENT, Advance, Progress
 from pipeline.store import Store, parquet, schemas
 from pipeline.workspace import atomic, tabular
 
 FILINGS = pa.schema([*schemas.FILING, *((column, schemas.TEXT) for column in schemas.SECTION_COLUMNS.values())])
-SCHEMAS = {"companies": schemas.COMPANIES, "membership": schemas.MEMBERSHIP, "prices": schemas.PRICES}
+SCHEMAS = {
+    "companies": schemas.COMPANIES,
+    "membership": schemas.MEMBERSHIP,
+    "prices": schemas.PRICES,
+    "earnings": schemas.EARNINGS,
+}
 BATCH_ROWS = 500_000
 BATCH_FILINGS = 200
 
 
 def export_table(store: Store, kind: str, path: Path, progress: Progress = SILENT) -> int:
-    """Write prices, filings, companies, membership or the monthly panel, and return the number of rows."""
+    """Write prices, filings, companies, membership, earnings or the monthly panel, and return the number of rows."""
+    if kind not in (kinds := [*SCHEMAS, "filings", "panel"]):
+        raise UsageError(f"There is no {kind!r} to export. Choose from {', '.join(kinds)}.")
     tabular.check_destination(path)
     if path.resolve().is_relative_to(store.workspace.store.resolve()):
         raise UsageError(f"{path} is inside the store. Write the file somewhere else.")
     if kind == "panel":
-        panel = monthly_panel(store.prices()).to_frame()
+        panel = stored_panel(store).to_frame()
         tabular.write_table(panel, path)
         return len(panel)
     table: pd.DataFrame = getattr(store, kind)()

@@ -1,13 +1,16 @@
 """The status of a store as one frozen value, for the command line and the dashboard."""
 
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, fields
 
 import numpy as np
 import pandas as pd
 
-from pipeline.features.known import TEXT_LIFE, usable_from
-from pipeline.features.panel import MIN_RETURNS
+from pipeline.errors import TenkcastError
+from pipeline.features.known import TEXT_LIFE, last_completed_month, usable_from
+from pipeline.features.lagging import find_lag
+from pipeline.features.panel import MIN_RETURNS, monthly_panel
 from pipeline.store import Store
 from pipeline.store.matching import match_filings
 from pipeline.store.quality.flags import FLAG_LABELS, Flag, price_flags
@@ -80,7 +83,7 @@ def status_report(store: Store) -> StatusReport:
     usable = matched[matched["status"] == "text"]
     # Each ticker's rows are together, so its last day is where the next one starts.
     last_days = pd.Series(days[np.searchsorted(firm, np.arange(len(tickers)), side="right") - 1], index=tickers)
-    flags = [*price_flags(prices), *_text_flags(usable, last_days[firms], market_days)]
+    flags = [*price_flags(prices, store.marks()), *_text_flags(usable, last_days[firms], market_days)]
     left_out = [
         *_filings_left_out(filings, matched, companies),
         *_prices_left_out(tickers, firm, days, market_days, companies),
@@ -101,7 +104,7 @@ def status_report(store: Store) -> StatusReport:
         years=tuple(_coverage(tickers, firm, prices["date"], is_market, usable, membership)),
         left_out=tuple(entry for entry in left_out if entry.count),
         flags=tuple(sorted(flags, key=lambda flag: list(FLAG_LABELS).index(flag.kind))),
-        next_steps=tuple(_next_steps(len(firms), len(market_days), len(filings), len(usable))),
+        next_steps=(*_next_steps(len(firms), len(market_days), len(filings), len(usable)), *_lag(prices, membership)),
     )
 
 
@@ -191,6 +194,13 @@ def _next_steps(firms: int, market_days: int, filings: int, usable: int) -> Iter
         yield "There are no filings. Run `tenkcast refresh` or `tenkcast import filings FILE` to forecast with text."
     elif firms and not usable:
         yield "No filing gives text to a firm with prices. To match CIKs, run `tenkcast import companies FILE`."
+
+
+def _lag(prices: pd.DataFrame, membership: pd.DataFrame) -> Iterator[str]:
+    with suppress(TenkcastError):  # no prices or no index, which `_next_steps` says
+        panel = monthly_panel(prices)
+        if lag := find_lag(panel.until(last_completed_month(panel)), membership):
+            yield str(lag)
 
 
 def _distinct(names: Iterable[str]) -> tuple[str, ...]:

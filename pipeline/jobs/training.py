@@ -10,8 +10,11 @@ import pandas as pd
 from pipeline.design.problem import Design
 from pipeline.design.protocols import build_design
 from pipeline.errors import TenkcastError
-from pipeline.features.known import Snapshot, snapshot
+from pipeline.features.cautions import cautions
+from pipeline.features.known import Snapshot
 from pipeline.features.text.counts import WordCounts, word_counts
+from pipeline.jobs.origins import known_broadly
+from pipeline.jobs.origins import read_known as read_known
 from pipeline.models.cluster import ONE_PROCESS, Cluster
 from pipeline.models.explanation import contributions, explain
 from pipeline.models.forecaster import Forecaster, firms_table
@@ -19,7 +22,6 @@ from pipeline.models.table import MODELS, in_order
 from pipeline.progress import SILENT, Progress
 from pipeline.runs import catalogue
 from pipeline.runs.format import Manifest, Run
-from pipeline.store import Store
 from pipeline.store.changes import name_some
 from pipeline.terms.targets import TARGETS
 from pipeline.workspace.folder import Workspace
@@ -36,11 +38,11 @@ def train(
     progress: Progress = SILENT,
     cluster: Cluster = ONE_PROCESS,
 ) -> Run:
-    """Fit the models at `as_of`, by default the last completed month, and store their forecasts."""
+    """Fit the models at `as_of`, by default the last month that the store covers broadly, and store their forecasts."""
     require_data(workspace)
     models = in_order(["tsrga", *(settings.models or MODELS)])
     with workspace.writing():
-        known = read_known(workspace, as_of, progress)
+        known = known_broadly(workspace, as_of, progress)
         counts = count_known(workspace, known, settings, progress)
         with progress.step("Building features"):
             design = build_design(known, counts, settings)
@@ -54,8 +56,10 @@ def update(workspace: Workspace, run: Run, as_of: pd.Period | None = None, progr
     """Forecast from a newer origin with the stored slopes, topics and intervals of `run`."""
     if run.manifest.kind == "backtest":
         raise TenkcastError(f"Run {run.manifest.id} is a backtest, which stores no model. Name a training run.")
-    known = read_known(workspace, as_of, progress)
+    known = known_broadly(workspace, as_of, progress)
     trained_at = run.manifest.trained_at or run.manifest.origin
+    if as_of is None and str(known.origin) < run.manifest.origin:
+        return run
     if str(known.origin) < trained_at:
         raise TenkcastError(
             f"The stored model has seen the data to {trained_at}, so it cannot forecast from {known.origin}. "
@@ -85,11 +89,6 @@ def require_data(workspace: Workspace) -> None:
             f"The workspace {workspace.root} is empty. "
             "Run `tenkcast refresh` or `tenkcast import` for real data, or try `tenkcast demo`."
         )
-
-
-def read_known(workspace: Workspace, origin: pd.Period | None, progress: Progress) -> Snapshot:
-    with progress.step("Building the monthly panel"):
-        return snapshot(Store(workspace), origin)
 
 
 def count_known(workspace: Workspace, known: Snapshot, settings: TrainSettings, progress: Progress) -> WordCounts:
@@ -132,6 +131,7 @@ def _forecast(
         warnings=_warnings(firms[firms.reason.isna()], forecasts),
     )
     tables = {"forecasts": forecasts, "firms": firms, "history": known.panel.to_frame()}
+    tables["cautions"] = cautions(known.panel, forecasts)
     return manifest, tables | {"contributions": contributions(forecaster, design)}
 
 

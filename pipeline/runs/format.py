@@ -27,6 +27,8 @@ TABLES = {
     ),
     # Trainings and updates; all but `history` describe the model `tsrga`:
     "history": ("month", "ticker", "volatility", "volume", "beta", "return"),
+    # `kind` is a fault's, or volume_base; `when` is a day or a month; `caution` is a sentence.
+    "cautions": ("ticker", "kind", "when", "caution"),
     # A forecast is the sum of its blocks; the block "market" holds all that is common to the firms.
     "contributions": ("ticker", "target", "horizon", "block", "label", "value"),
     "blocks": ("target", "block", "label", "is_text", "width", "selected", "rank"),

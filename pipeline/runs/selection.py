@@ -1,13 +1,14 @@
 """Picking the forecasts that a user asks for out of a run."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import pandas as pd
 
 from pipeline.errors import TenkcastError
 from pipeline.runs import catalogue
 from pipeline.runs.format import Run
+from pipeline.terms.targets import MARKET
 from pipeline.terms.tickers import normalise
 from pipeline.workspace.folder import Workspace
 
@@ -48,6 +49,15 @@ def forecasts(run: Run, tickers: Sequence[str], model: str | None) -> pd.DataFra
             raise TenkcastError(f"Run {run.manifest.id} has no model {model!r}. Choose from {', '.join(models)}.")
         table = table[table.model == model]
     return table[table.ticker.isin(tickers)] if tickers else table
+
+
+def cautions(run: Run, tickers: Iterable[str]) -> list[str]:
+    """Return the sentences that belong beside these firms' forecasts."""
+    table = run.table("cautions")
+    table = table[table.ticker.isin([MARKET, *tickers])]
+    lines = [f"Check {ticker}. {caution}" for ticker, caution in zip(table.ticker, table.caution, strict=True)]
+    unsettled = table.kind.isin(["split", "jump"]).any()
+    return [*lines, "`tenkcast mark TICKER DATE right|wrong` settles such a day."] if unsettled else lines
 
 
 def labelled(table: pd.DataFrame, run: Run) -> pd.DataFrame:

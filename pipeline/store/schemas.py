@@ -18,6 +18,7 @@ COMPANIES = pa.schema(
 MEMBERSHIP = pa.schema({"ticker": TEXT, "start_date": pa.date32(), "end_date": pa.date32()})
 PRICES = pa.schema({"ticker": TEXT, "date": pa.date32(), "adj_close": pa.float64(), "volume": pa.float64()})
 EARNINGS = pa.schema({"ticker": TEXT, "date": pa.date32()})
+MARKS = pa.schema({"ticker": TEXT, "date": pa.date32(), "right": pa.bool_()})
 FILING = pa.schema(
     {
         "cik": pa.int64(),

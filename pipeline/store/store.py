@@ -10,7 +10,7 @@ from pipeline.store import packs, parquet, splicing
 from pipeline.store.changes import Changes
 from pipeline.store.filings import merge_filings, receive
 from pipeline.store.listing import merge_companies, merge_membership
-from pipeline.store.schemas import COMPANIES, EARNINGS, FILINGS, MEMBERSHIP, PRICES, SECTIONS, conform
+from pipeline.store.schemas import COMPANIES, EARNINGS, FILINGS, MARKS, MEMBERSHIP, PRICES, SECTIONS, conform
 from pipeline.workspace.folder import Workspace
 
 Frames: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
@@ -25,6 +25,7 @@ class Store:
         self._membership = workspace.store / "membership.parquet"
         self._prices = workspace.store / "prices.parquet"
         self._earnings = workspace.store / "earnings.parquet"
+        self._marks = workspace.store / "marks.parquet"
         self._filings = workspace.store / "filings.parquet"
         self._texts = workspace.store / "texts"
 
@@ -43,6 +44,10 @@ class Store:
     def earnings(self) -> pd.DataFrame:
         """ticker, date: the days on which results were released; sorted by both."""
         return parquet.read_frame(self._earnings, EARNINGS)
+
+    def marks(self) -> pd.DataFrame:
+        """ticker, date, right: the user's verdicts on single days; sorted by ticker and date."""
+        return parquet.read_frame(self._marks, MARKS)
 
     def filings(self) -> pd.DataFrame:
         """One row for each filing and section, without the text. Every filing has a row for Item 7.
@@ -91,6 +96,16 @@ class Store:
             if changes := Changes(added=len(merged) - len(stored)):
                 parquet.write_frame(self._earnings, merged, EARNINGS)
         return changes
+
+    def set_mark(self, ticker: str, date: pd.Timestamp, right: bool | None) -> None:
+        """Record a verdict on one day, or with None withdraw it. The prices stay as they were given."""
+        with self.workspace.writing():
+            marks = self.marks()
+            marks = marks[(marks["ticker"] != ticker) | (marks["date"] != date)]
+            if right is not None:
+                new = pd.DataFrame({"ticker": [ticker], "date": [date], "right": [right]})
+                marks = pd.concat([marks, conform(new, MARKS)]).sort_values(["ticker", "date"])
+            parquet.write_frame(self._marks, marks, MARKS)
 
     def add_prices(self, frames: Frames, same_scale: bool = False) -> Changes:
         """Join prices to the stored histories by the rule of `splicing`; several frames may each have their own scale.

@@ -75,6 +75,7 @@ class DashboardSettings(Section):
 
 class RetrainSettings(Section):
     date: str = "05-01"  # month and day: by May most 10-Ks are in
+    monthly_update: bool = True
     min_firm_share: float = Field(default=0.8, ge=0, le=1)  # of the current run's firms
     max_error_ratio: float = Field(default=1.5, ge=1)
     max_price_age_days: int = Field(default=10, ge=1)

@@ -1,16 +1,24 @@
-"""One retraining: refresh, train, score the earlier runs, check the new one, and only then make it current."""
+"""One retraining or monthly update: refresh, forecast, score the earlier runs, and publish if the checks pass."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from datetime import datetime
 
 from pipeline.errors import TenkcastError
 from pipeline.evaluation.outcomes import score_runs
-from pipeline.jobs import training
-from pipeline.jobs.retraining import alerts, checks, journal
+from pipeline.features.known import last_completed_month
+from pipeline.features.lagging import find_lag
+from pipeline.features.panel import stored_panel
+from pipeline.jobs import checks, training
+from pipeline.jobs.publishing import current_manifest, publish_unless
+from pipeline.jobs.retraining import alerts, journal
 from pipeline.models.cluster import ONE_PROCESS, Cluster
 from pipeline.progress import SILENT, Progress
-from pipeline.runs import catalogue, reviews
+from pipeline.runs import selection
 from pipeline.runs.format import Manifest, Run
 from pipeline.sources.summary import RefreshSummary
+from pipeline.store import Store
 from pipeline.workspace.folder import Workspace
 from pipeline.workspace.settings import Settings
 
@@ -20,20 +28,6 @@ class Retraining:
     run: Run  # now the current one
     refreshed: RefreshSummary | None
     scored: list[Run]  # the earlier runs that have outcomes
-
-
-class HeldBack(TenkcastError):
-    """The new run is stored, but failed a check."""
-
-    def __init__(self, run_id: str, reasons: list[str]) -> None:
-        super().__init__(
-            f"Run {run_id} was kept but not made current. {' '.join(reasons)} "
-            f"Mend the cause and retrain, or accept it with `tenkcast runs publish {run_id}`."
-        )
-        self.run_id, self.reasons = run_id, reasons
-
-    def __reduce__(self) -> tuple[type, tuple[str, list[str]]]:
-        return type(self), (self.run_id, self.reasons)
 
 
 def retrain(
@@ -46,31 +40,77 @@ def retrain(
     """Raise `HeldBack` if the run fails a check. The caller passes any failure to `alerts.report_failure`."""
     if not refresh:
         training.require_data(workspace)
+    with _attempting(workspace, "Retraining", progress) as (started, progress):
+        refreshed = _refresh(workspace, settings, progress) if refresh else None
+        run = training.train(workspace, settings.train, progress=progress, cluster=cluster)
+        done = _conclude(workspace, run, refreshed, settings, started, progress)
+        journal.update_state(workspace, succeeded=started)
+        return done
+
+
+def update_monthly(workspace: Workspace, settings: Settings, refresh: bool, progress: Progress) -> Retraining | None:
+    """Apply the current model to the newest month, as carefully as `retrain`. Return None if there is no new month."""
+    refresh = refresh and not workspace.simulated
+    current = selection.chosen_run(workspace, None)
+    if not refresh and not _has_newer_month(workspace, current):
+        return None  # without a trace, since the scheduler asks every day
+    with _attempting(workspace, "Monthly update", progress) as (started, progress):
+        current = selection.chosen_run(workspace, None)
+        refreshed = _refresh(workspace, settings, progress) if refresh else None
+        if _has_newer_month(workspace, current):
+            run = training.update(workspace, current, progress=progress)
+            return _conclude(workspace, run, refreshed, settings, started, progress)
+        if refreshed and (stale := list(checks.stale(current.manifest, refreshed, settings.retrain, started.date()))):
+            raise TenkcastError(" ".join(stale))
+        journal.log(workspace, "The source has no newer month yet")
+        return None
+
+
+@contextmanager
+def _attempting(workspace: Workspace, what: str, progress: Progress) -> Iterator[tuple[datetime, Progress]]:
     with workspace.writing():
         # With the lock in hand, an attempt that never ended can only be a dead one.
         if killed := journal.read_state(workspace).started:
-            reason = f"The retraining of {killed:%Y-%m-%d %H:%M} was killed before it ended. It is being tried again."
+            reason = f"The attempt of {killed:%Y-%m-%d %H:%M} was killed before it ended. It is being tried again."
             progress.note(reason)
             alerts.report_failure(workspace, reason, progress)
         started = journal.now()
         journal.update_state(workspace, started=started)
-        journal.log(workspace, "Retraining started")
-        progress = journal.LoggedProgress(workspace, progress)
+        journal.log(workspace, f"{what} started")
+        yield started, journal.LoggedProgress(workspace, progress)
+        journal.update_state(workspace, started=None, failed=None, reason=None)
 
-        refreshed = _refresh(workspace, settings, progress) if refresh else None
-        run = training.train(workspace, settings.train, progress=progress, cluster=cluster)
-        scored = score_runs(workspace, progress)
-        current = _current(workspace, progress)
-        if current and (changed := _changed_settings(current, run.manifest)):
-            progress.note(f"The current run had other settings than [train] in tenkcast.toml gives: {changed}.")
-        if reasons := checks.objections(run, current, refreshed, settings.retrain, started.date()):
-            reviews.hold_back(workspace, run, reasons)
-            raise HeldBack(run.manifest.id, reasons)
 
-        catalogue.publish(workspace, run)
-        journal.update_state(workspace, succeeded=started, started=None, failed=None, reason=None)
-        journal.log(workspace, f"PUBLISHED: run {run.manifest.id}, {run.manifest.firms} firms, {run.manifest.origin}")
-        return Retraining(run, refreshed, scored)
+def _conclude(
+    workspace: Workspace,
+    run: Run,
+    refreshed: RefreshSummary | None,
+    settings: Settings,
+    started: datetime,
+    progress: Progress,
+) -> Retraining:
+    scored, new = score_runs(workspace, progress), run.manifest
+    current = current_manifest(workspace, progress)
+    if current and (changed := _changed_settings(current, new)):
+        progress.note(f"The current run had other settings than [train] in tenkcast.toml gives: {changed}.")
+    publish_unless(workspace, run, checks.objections(run, current, refreshed, settings.retrain, started.date()))
+    journal.note_published(workspace, new.origin)
+    journal.log(workspace, f"PUBLISHED: run {new.id}, {new.firms} firms, {new.origin}")
+    return Retraining(run, refreshed, scored)
+
+
+def _has_newer_month(workspace: Workspace, current: Run) -> bool:
+    """A month that too few firms have reached is a failure: nobody is watching, and it will not mend itself."""
+    store, reached = Store(workspace), journal.month_reached(workspace, current.manifest.origin)
+    panel = stored_panel(store)
+    last = last_completed_month(panel)
+    if (
+        str(last) > reached
+        and (lag := find_lag(panel.until(last), store.membership()))
+        and str(lag.month - 1) <= reached
+    ):
+        raise TenkcastError(f"The forecasts were not updated. {lag}")
+    return str(last) > reached
 
 
 def _refresh(workspace: Workspace, settings: Settings, progress: Progress) -> RefreshSummary | None:
@@ -83,15 +123,6 @@ def _refresh(workspace: Workspace, settings: Settings, progress: Progress) -> Re
     for line in (*summary.notes, *(f"Not refreshed: {failure}" for failure in summary.failures)):
         journal.log(workspace, line)
     return summary
-
-
-def _current(workspace: Workspace, progress: Progress) -> Manifest | None:
-    try:
-        run = catalogue.current(workspace)
-    except TenkcastError as error:
-        progress.note(f"The new run cannot be compared with the current one: {error}")
-        return None
-    return run.manifest if run else None
 
 
 def _changed_settings(current: Manifest, new: Manifest) -> str:

@@ -1,4 +1,4 @@
-"""When the yearly retraining is due."""
+"""When the yearly retraining and the monthly update are due."""
 
 from contextlib import suppress
 from datetime import date, timedelta
@@ -23,9 +23,19 @@ def due_date(workspace: Workspace, settings: RetrainSettings) -> date:
     return latest
 
 
+def update_is_due(workspace: Workspace, settings: RetrainSettings) -> bool:
+    """Whether a month has ended since the current run's origin."""
+    if not settings.monthly_update:
+        return False
+    from pipeline.runs import catalogue
+
+    run, ended = catalogue.current(workspace), f"{journal.now().date().replace(day=1) - timedelta(days=1):%Y-%m}"
+    return run is not None and journal.month_reached(workspace, run.manifest.origin) < ended
+
+
 def _trained_by_hand(workspace: Workspace, since: date) -> bool:
     """Whether the current model was trained on or after `since`, on data that reached the month before."""
-    from pipeline.runs import catalogue  # loads pandas, which the usual daily call does without
+    from pipeline.runs import catalogue  # loads pandas
 
     with suppress(TenkcastError):  # a damaged current run is one more reason to retrain
         run = catalogue.current(workspace)

@@ -1,4 +1,4 @@
-"""What retraining remembers between calls (retrain.json), and what it tells people (retrain.log)."""
+"""What retraining remembers between calls (retrain.json, update.json), and what it tells people (retrain.log)."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -12,6 +12,7 @@ from pipeline.workspace.folder import Workspace
 from pipeline.workspace.records import Record
 
 STATE = "retrain.json"
+UPDATES = "update.json"
 LOG = "retrain.log"
 
 
@@ -20,6 +21,10 @@ class State(Record):
     started: AwareDatetime | None = None  # set during an attempt, so still set after one that was killed
     failed: AwareDatetime | None = None  # when the last attempt failed, unless one has succeeded since
     reason: str | None = None
+
+
+class Updates(Record):
+    origin: str = ""  # of the last run that was published with nobody watching
 
 
 def now() -> datetime:
@@ -34,6 +39,15 @@ def read_state(workspace: Workspace) -> State:
 def update_state(workspace: Workspace, **changes: Any) -> None:
     with workspace.writing():
         read_state(workspace).model_copy(update=changes).save(workspace.root / STATE)
+
+
+def month_reached(workspace: Workspace, current: str) -> str:
+    """Return the newest origin dealt with, which is later than the `current` one after a rollback."""
+    return max(current, Updates.load(workspace.root / UPDATES).origin)
+
+
+def note_published(workspace: Workspace, origin: str) -> None:
+    Updates(origin=origin).save(workspace.root / UPDATES)
 
 
 def log(workspace: Workspace, message: str) -> None:

@@ -23,7 +23,11 @@ def retrain_and_report(
         settings = load_settings(workspace)
         settings = settings.model_copy(update={"train": settings.train.overridden(ranks=ranks)})
         if if_due and due.due_date(workspace, settings.retrain) > journal.now().date():
-            return None
+            if not due.update_is_due(workspace, settings.retrain):
+                return None
+            from pipeline.jobs.retraining.attempt import update_monthly
+
+            return update_monthly(workspace, settings, refresh, progress)
         job = "pipeline.jobs.retraining.attempt:retrain"
         return on_ranks(settings.train.ranks, job, workspace, settings, refresh, progress=progress)
     except KeyboardInterrupt:

@@ -20,10 +20,24 @@ def objections(
     new = run.manifest
     found = [*_not_finite(run), *_less_accurate(new, current, settings)]
     if refreshed:
-        found += _stale(new, refreshed, settings, today)
+        found += stale(new, refreshed, settings, today)
     if current:
         found += _shrunk(new, current, settings)
     return found
+
+
+def objections_by_hand(run: Run, current: Manifest | None, settings: RetrainSettings) -> list[str]:
+    """Someone who trains by hand may well want an earlier month or another protocol, but never to lose firms."""
+    new, found = run.manifest, list(_not_finite(run))
+    if current and new.origin >= current.origin and new.settings["protocol"] == current.settings["protocol"]:
+        found += _fewer_firms(new, current, settings)
+    return found
+
+
+def _fewer_firms(new: Manifest, current: Manifest, settings: RetrainSettings) -> list[str]:
+    if new.firms >= settings.min_firm_share * current.firms:
+        return []
+    return [f"It has far fewer firms: {new.firms:,} against the current run's {current.firms:,}."]
 
 
 def _not_finite(run: Run) -> Iterator[str]:
@@ -33,7 +47,7 @@ def _not_finite(run: Run) -> Iterator[str]:
         yield f"{len(bad):,} forecasts or intervals are not finite ({name_some(list(bad.ticker.unique()))})."
 
 
-def _stale(new: Manifest, refreshed: RefreshSummary, settings: RetrainSettings, today: date) -> Iterator[str]:
+def stale(new: Manifest, refreshed: RefreshSummary, settings: RetrainSettings, today: date) -> Iterator[str]:
     prices, failures = refreshed.prices, refreshed.failures
     if not prices.up_to_date:
         cause = next((f" ({failure})" for failure in failures if failure.source == YAHOO), "")
@@ -52,8 +66,8 @@ def _stale(new: Manifest, refreshed: RefreshSummary, settings: RetrainSettings, 
 def _shrunk(new: Manifest, current: Manifest, settings: RetrainSettings) -> Iterator[str]:
     if new.origin < current.origin:
         yield f"Its data is stale: it ends in {new.origin}, and the current run's in {current.origin}."
-    if new.firms < settings.min_firm_share * current.firms:
-        yield f"It has far fewer firms: {new.firms:,} against the current run's {current.firms:,}."
+    if fewer := _fewer_firms(new, current, settings):
+        yield from fewer
     elif new.firms_with_text < settings.min_firm_share * current.firms_with_text:
         counts = f"{new.firms_with_text:,} against the current run's {current.firms_with_text:,}"
         yield f"It has far fewer firms with a 10-K in force: {counts}."
