@@ -35,9 +35,11 @@ def objections_by_hand(run: Run, current: Manifest | None, settings: RetrainSett
 
 
 def _fewer_firms(new: Manifest, current: Manifest, settings: RetrainSettings) -> list[str]:
-    if new.firms >= settings.min_firm_share * current.firms:
+    # A firm whose prices vanish comes back on its text alone, which must not hide the loss.
+    now, before = (each.firms - each.firms_without_prices for each in (new, current))
+    if now >= settings.min_firm_share * before:
         return []
-    return [f"It has far fewer firms: {new.firms:,} against the current run's {current.firms:,}."]
+    return [f"It has far fewer firms: {now:,} against the current run's {before:,}."]
 
 
 def _not_finite(run: Run) -> Iterator[str]:

@@ -112,6 +112,7 @@ def describe(workspace: Workspace, known: Snapshot, firms: pd.DataFrame, **field
         fingerprint=known.fingerprint(),
         firms=len(forecast),
         firms_with_text=int(forecast.text_note.isna().sum()),
+        firms_without_prices=int((forecast.price_months == 0).sum()) if "price_months" in forecast else 0,
         **fields,
     )
 

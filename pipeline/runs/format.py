@@ -19,14 +19,19 @@ SKILL_BELOW = 0.99  # of the historical mean's RMSE; a smaller gain does not cou
 # Months are "YYYY-MM" strings, and values are monthly values as pipeline.features.panel defines them.
 TABLES = {
     # Every kind of run:
-    "forecasts": ("origin", "month", "ticker", "target", "horizon", "model", "forecast", "lower", "upper", "actual"),
+    "forecasts": (
+        *("origin", "month", "ticker", "target", "horizon", "model"),
+        *("forecast", "lower", "upper", "actual", "basis"),
+    ),
     # One row a firm and origin. `reason` says why it has no forecast, `text_note` why it has no text; else null.
     "firms": (
         *("origin", "ticker", "name", "sector", "cik", "reason", "text_note"),
         *("filing_cik", "filing_date", "filing_year", "accession"),
+        *("basis", "price_months", "own_weight", "level_error"),  # the last two are null but for newcomers
     ),
     # Trainings and updates; all but `history` describe the model `tsrga`:
     "history": ("month", "ticker", "volatility", "volume", "beta", "return"),
+    "comparables": ("ticker", "comparable", "similarity"),  # the established firms with the most similar text
     # `kind` is a fault's, or volume_base; `when` is a day or a month; `caution` is a sentence.
     "cautions": ("ticker", "kind", "when", "caution"),
     # A forecast is the sum of its blocks; the block "market" holds all that is common to the firms.
@@ -41,6 +46,14 @@ TABLES = {
     # gain = 1 - RMSE of tsrga / RMSE of tsrga_no_text, with a 95% interval; `firms` is all, with_text, or
     # forced: the firms with text, had the pooled protocol used it even where it failed its test.
     "text_gain": ("target", "firms", "gain", "lower", "upper", "origins"),
+}
+# What a table of an earlier format, or of a run without newcomers, holds in the columns that it lacks.
+DEFAULTS: dict[str, dict[str, Any]] = {
+    "forecasts": {"basis": "prices"},
+    "firms": {
+        "basis": lambda firms: pd.Series("prices", firms.index).where(firms.reason.isna()),
+        **dict.fromkeys(("price_months", "own_weight", "level_error"), np.nan),
+    },
 }
 
 
@@ -73,6 +86,7 @@ class Manifest(BaseModel):
     fingerprint: str  # of the data known at the last origin
     firms: int  # with a forecast at the last origin
     firms_with_text: int
+    firms_without_prices: int = 0
     validation: dict[str, Validation] = {}  # by target
     warnings: tuple[str, ...] = ()
     trained_by: str | None = None
@@ -105,18 +119,22 @@ class Run:
         if name not in self.manifest.tables:
             return pd.DataFrame(columns=list(TABLES[name]))
         file = self.path / f"{name}.parquet"
+        later = {column: equal_to.pop(column) for column in DEFAULTS.get(name, ()) if column in equal_to}
         filters = [(column, "==", value) for column, value in equal_to.items()]
         try:
-            return pd.read_parquet(file, filters=filters or None, page_checksum_verification=True)
+            table = _whole(name, pd.read_parquet(file, filters=filters or None, page_checksum_verification=True))
         except (OSError, ValueError) as error:
             raise _damaged(file) from error
+        for column, value in later.items():
+            table = table[table[column] == value].reset_index(drop=True)
+        return table
 
-    def arrays(self) -> dict[str, np.ndarray]:
+    def arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
         """Read the fitted models, which let a training forecast from a newer origin."""
         file = self.path / "model.npz"
         try:
             with np.load(file, allow_pickle=False) as arrays:
-                return dict(arrays)
+                return {name: arrays[name] for name in arrays if name.startswith(prefix)}
         except Exception as error:  # zipfile, zlib and numpy each have errors of their own
             raise _damaged(file) from error
 
@@ -126,11 +144,17 @@ def write_run(
 ) -> None:
     folder.mkdir()
     for name, table in tables.items():
-        table[list(TABLES[name])].to_parquet(folder / f"{name}.parquet", index=False, write_page_checksum=True)
+        _whole(name, table)[list(TABLES[name])].to_parquet(
+            folder / f"{name}.parquet", index=False, write_page_checksum=True
+        )
     if arrays:
         np.savez(folder / "model.npz", **arrays)
     manifest = manifest.model_copy(update={"tables": tuple(tables)})
     (folder / "manifest.json").write_text(manifest.model_dump_json(indent=2), encoding="utf-8")
+
+
+def _whole(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    return table.assign(**{column: value for column, value in DEFAULTS.get(name, {}).items() if column not in table})
 
 
 def _damaged(file: Path) -> TenkcastError:
