@@ -7,12 +7,13 @@ from pathlib import Path
 import pandas as pd
 
 from pipeline.errors import TenkcastError
-from pipeline.importing import limits, listing
+from pipeline.importing import earnings, limits, listing
 from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks
 from pipeline.importing.decoding import records
 from pipeline.importing.decoding import text as decoding
 from pipeline.importing.decoding.files import PARQUET, TABLE_SUFFIXES, InputFile, located
 from pipeline.importing.decoding.formats import read_tables
+from pipeline.importing.decoding.frames import InputFrame
 from pipeline.importing.decoding.tables import Vocabulary
 from pipeline.importing.filings import rows as filings
 from pipeline.importing.filings.documents import read_document
@@ -26,11 +27,13 @@ VOCABULARIES: dict[str, Vocabulary] = {
     "membership": listing.MEMBERSHIP_VOCABULARY,
     "prices": layouts.HEADER_VOCABULARY,
     "filings": filings.VOCABULARY,
+    "earnings": earnings.VOCABULARY,
 }
 READERS: dict[str, Callable[..., pd.DataFrame]] = {
     "companies": listing.read_companies,
     "membership": listing.read_membership,
     "prices": read_prices,
+    "earnings": earnings.read_earnings,
 }
 NO_HINTS = Hints()
 
@@ -46,13 +49,13 @@ class Imported:
 def import_files(
     store: Store,
     kind: str,
-    paths: Sequence[str | Path],
+    paths: Sequence[str | Path | pd.DataFrame | pd.Series],
     hints: Hints = NO_HINTS,
     replace_histories: bool = False,
     same_scale: bool = False,
     progress: Progress = SILENT,
 ) -> Imported:
-    """Read `paths` (files, folders, globs, archives) as companies, membership, prices or filings, and store them."""
+    """Read `paths` (files, folders, globs, archives, data frames) as one `kind` of data, and store them."""
     remarks = Remarks()
     rows = 0
     used: set[str] = set()
@@ -71,7 +74,10 @@ def import_files(
         if not rows:
             raise TenkcastError(" ".join([f"There are no {kind} to import.", *remarks.sentences()]))
 
-    with located(paths, kind) as files:
+    held = [data for data in paths if not isinstance(data, str | Path)]
+    with located([path for path in paths if isinstance(path, str | Path)], kind) as files:
+        for number, data in enumerate(held, start=1):
+            files.append(InputFrame.of(data, f"Data frame {number}" if len(held) > 1 else "The data frame"))
         if hints.filing_date and len(files) > 1:
             raise TenkcastError(
                 "--filing-date is one filing's date. Import one file with it, or put dates in the names."
@@ -81,6 +87,8 @@ def import_files(
         elif kind == "prices":
             write = store.replace_prices if replace_histories else store.add_prices
             changes = write((frame for _, frame in frames(files)), same_scale)
+        elif kind == "earnings":
+            changes = store.add_earnings(pd.concat([frame for _, frame in frames(files)]))
         elif kind == "companies":
             changes = store.add_companies(listing.without_duplicates(list(frames(files)), ["ticker"]))
         else:
@@ -140,4 +148,6 @@ def _read(file: InputFile, kind: str, hints: Hints, remarks: Remarks) -> Iterato
 
 
 def _is_table(file: InputFile) -> bool:
+    if isinstance(file, InputFrame):
+        return True
     return file.suffix in TABLE_SUFFIXES or file.head().startswith(PARQUET) or records.is_json(file)

@@ -3,7 +3,13 @@
 from pipeline.errors import TenkcastError
 
 MB = 1_000_000
-FILE_BYTES = {"companies": 50 * MB, "membership": 50 * MB, "prices": 2_000 * MB, "filings": 50_000 * MB}
+FILE_BYTES = {
+    "companies": 50 * MB,
+    "membership": 50 * MB,
+    "earnings": 500 * MB,
+    "prices": 2_000 * MB,
+    "filings": 50_000 * MB,
+}
 DOCUMENT_BYTES = 250 * MB  # what is read in one piece: a 10-K, a JSON file or line, a workbook
 LINE_CHARACTERS = 20 * MB
 ROWS = 30_000_000

@@ -30,7 +30,7 @@ STILL_A_MEMBER = r"(?i)\s*(?:present|current|now|today|9999.*|.*9999)\s*"
 
 def read_companies(file: InputFile, table: Table, hints: Hints, remarks: Remarks) -> pd.DataFrame:
     """Return ticker, and those of name, sector, cik and earlier_ciks that the table has."""
-    columns = _columns(table, COMPANY_VOCABULARY, required=["ticker"])
+    columns = named_columns(table, COMPANY_VOCABULARY, required=["ticker"])
     if len(columns) == 1 and table.find(["close", "adjclose", "startdate", "item7"]) is not None:
         raise NoHeaderError(f"{table.lacks('name, sector or cik')} Is it a list of companies?")
     companies = pd.DataFrame({"ticker": read_tickers(table, columns["ticker"])})
@@ -49,7 +49,7 @@ def read_companies(file: InputFile, table: Table, hints: Hints, remarks: Remarks
 
 def read_membership(file: InputFile, table: Table, hints: Hints, remarks: Remarks) -> pd.DataFrame:
     """Return ticker, start_date and end_date."""
-    columns = _columns(table, MEMBERSHIP_VOCABULARY, required=["ticker", "start_date"])
+    columns = named_columns(table, MEMBERSHIP_VOCABULARY, required=["ticker", "start_date"])
     starts = columns["start_date"].astype("str")
     ends = columns.get("end_date", starts.str[:0]).astype("str")
     # Read as one column, so that either can settle the order of day and month.
@@ -79,14 +79,14 @@ def without_duplicates(frames: list[tuple[str, pd.DataFrame]], key: list[str]) -
     return rows.sort_values(list(rows.columns.intersection(["end_date"])), na_position="first").reset_index(drop=True)
 
 
-def _columns(table: Table, vocabulary: dict[str, tuple[str, ...]], required: list[str]) -> dict[str, pd.Series]:
+def named_columns(table: Table, vocabulary: dict[str, tuple[str, ...]], required: list[str]) -> dict[str, pd.Series]:
+    """Return the vocabulary's columns that the table has, without footnotes and rows of units."""
     positions = {name: at for name, aliases in vocabulary.items() if (at := table.find(aliases)) is not None}
     for name in required:
         if name not in positions and table.header:
             raise NoHeaderError(f"{table.lacks(name)} Name it {name}.")
     cells = table.cells()
-    tickers = cells[positions["ticker"]]
-    if is_text(tickers):
+    if "ticker" in positions and is_text(tickers := cells[positions["ticker"]]):
         others = [cells[at] for at in positions.values() if at != positions["ticker"]]
         # A footnote is prose with nothing beside it; a row of units has every cell in brackets.
         alone = pd.concat([tickers.notna() | True, *map(is_gap, others)], axis=1).all(axis=1)

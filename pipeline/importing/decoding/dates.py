@@ -19,7 +19,9 @@ FIRST_YEAR, LAST_YEAR = 1900, 2100
 SERIAL_ZERO, UNIX_ZERO = date(1899, 12, 30), date(1970, 1, 1)
 
 # The date is taken as written: a bar stamped at midnight in New York belongs to that day in any zone's notation.
-TIME = re.compile(r"(?:t|,?\s+)\d{1,2}:\d\d.*$|(?<=\d{4}-\d\d-\d\d)(?:z|\s*[+-]\d\d:?\d\d|\s+[a-z]{3})$")
+TIME = re.compile(
+    r"(?:t|,?\s+(?:at )?)\d{1,2}(?::\d\d| ?[ap]m).*$|(?<=\d{4}-\d\d-\d\d)(?:z|\s*[+-]\d\d:?\d\d|\s+[a-z]{3})$"
+)
 WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+")
 NUMERIC = re.compile(r"(\d{1,4})[-/.\s]+(\d{1,2})[-/.\s]+(\d{1,4})\.?")
 NUMBER = re.compile(r"\d+(?:\.\d+)?(?:e\+?\d{1,2})?")

@@ -7,11 +7,11 @@ from pipeline.terms.tickers import MARKET_NAMES, is_ticker, normalise
 # Words that people and download sites put around a ticker.
 FILLER = frozenset(
     """
-    adj adjusted all annual bars book chart close clean com copy csv d daily data day download eod equity export file
-    filing filings final for form from full fy hist historical historicaldata historicalprices historicalquotes history
-    in index input item k latest long market md mda mdna my nasdaq new nyse of ohlc ohlcv old out output part price
-    prices quote quotes raw report sample sec share shares sheet stock stocks stooq table temp test text the tmp to us
-    usd wide xnas xnys yahoo yf yfinance
+    adj adjusted all annual bars book chart close clean com copy csv d daily data day dates download earnings eod equity
+    export file filing filings final for form from full fy hist historical historicaldata historicalprices
+    historicalquotes history in index input item k latest long market md mda mdna my nasdaq new nyse of ohlc ohlcv old
+    out output part price prices quote quotes raw report sample sec share shares sheet stock stocks stooq table temp
+    test text the tmp to us usd wide xnas xnys yahoo yf yfinance
     """.split()  # noqa: SIM905
 )
 INDEX_NAME = re.compile(r"s&p[ _-]?500(?: index)?(?: historical data| \(\d+\))?", re.IGNORECASE)

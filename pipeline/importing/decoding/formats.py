@@ -5,7 +5,6 @@ import re
 import warnings
 import zipfile
 from collections.abc import Iterator
-from datetime import date
 from typing import Any
 
 import pandas as pd
@@ -18,7 +17,16 @@ from pipeline.importing.context import NoDataError, quoted
 from pipeline.importing.decoding import records
 from pipeline.importing.decoding.delimited import read_delimited
 from pipeline.importing.decoding.files import PARQUET, ZIP, InputFile, check_archive
-from pipeline.importing.decoding.tables import Row, Table, Vocabulary, chunks_from_rows, simplify, table_from_rows
+from pipeline.importing.decoding.frames import InputFrame, table_from_frame
+from pipeline.importing.decoding.tables import (
+    Row,
+    Table,
+    Vocabulary,
+    as_text,
+    chunks_from_rows,
+    simplify,
+    table_from_rows,
+)
 
 PARQUET_TEXT_ROWS = 128
 
@@ -28,6 +36,9 @@ def read_tables(file: InputFile, vocabulary: Vocabulary, encoding: str | None, t
 
     `texts` says that cells are whole documents, so that few rows are read at a time.
     """
+    if isinstance(file, InputFrame):
+        yield table_from_frame(file.name, file.frame, vocabulary)
+        return
     head = file.head()
     if not head.strip(b"\x00\xef\xbb\xbf\xff\xfe \t\r\n") and len(head) < 4096:
         raise NoDataError(f"{file.name} is empty. Export or download it again.")
@@ -127,18 +138,3 @@ def _known(names: list[str], vocabulary: Vocabulary) -> list[str]:
     """Return the columns worth reading; all if none is known, for the error to list."""
     known = {name for aliases in vocabulary.values() for name in aliases}
     return [name for name in names if simplify(name) in known] or names
-
-
-def as_text(cell: object) -> str:
-    """Write a typed cell so that no reader can mistake it."""
-    if cell is None:
-        return ""
-    if isinstance(cell, date):
-        return cell.isoformat()
-    if isinstance(cell, bytes):
-        return cell.decode(errors="replace")
-    if isinstance(cell, list):
-        return " ".join(map(as_text, cell))
-    text = str(cell).encode(errors="replace").decode()  # JSON can spell half a character
-    # 1.234 could be read as a thousand and more; 1.2340 cannot.
-    return text + "0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text

@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import date
 from functools import lru_cache
 
 import numpy as np
@@ -129,3 +130,18 @@ def chunks_from_rows(name: str, rows: Iterable[Row], width: int) -> Iterator[pd.
             batch, size = [], 0
     if batch:
         yield frame(batch)
+
+
+def as_text(cell: object) -> str:
+    """Write a typed cell so that no reader can mistake it."""
+    if cell is None:
+        return ""
+    if isinstance(cell, date):
+        return cell.isoformat()
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    if isinstance(cell, list | tuple | np.ndarray):
+        return " ".join(map(as_text, cell))
+    text = str(cell).encode(errors="replace").decode()  # JSON can spell half a character
+    # 1.234 could be read as a thousand and more; 1.2340 cannot.
+    return text + "0" if isinstance(cell, float) and text[-4:-3] == "." and "e" not in text else text

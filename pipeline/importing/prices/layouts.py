@@ -88,7 +88,7 @@ def find_layout(table: Table, cells: pd.DataFrame) -> PriceLayout:
     # LOW and OPEN are tickers too, but not where they are most of the header.
     plain = {column: normalise(cell) for column, cell in named.items() if not cell.startswith("Unnamed: ")}
     tickers_only = all(_is_plain_ticker(table.header[column]) for column in plain)
-    if ticker is None and plain and tickers_only and 2 * len(fields) <= len(plain):
+    if ticker is None and plain and tickers_only and (2 * len(fields) <= len(plain) or _only_tickers(named, fields)):
         return PriceLayout(date, None, [Quote(name, column, None, None) for column, name in plain.items()])
     raise NoHeaderError(f"{table.lacks('price')} Name it adj_close or close.")
 
@@ -190,3 +190,8 @@ def _quotes(table: Table, labels: dict[int, tuple[str | None, str]]) -> list[Quo
     if not quotes:
         raise NoHeaderError(f"{table.lacks('price')} Name it adj_close or close.")
     return quotes
+
+
+def _only_tickers(named: dict[int, str], fields: dict[int, str]) -> bool:
+    """Lowe's and Opendoor, in capitals and with no HIGH or other field beside them."""
+    return all(named[column] in ("LOW", "OPEN") for column in fields)

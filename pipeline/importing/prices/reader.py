@@ -40,7 +40,7 @@ def read_prices(file: InputFile, table: Table, hints: Hints, remarks: Remarks) -
     if layout.ticker is not None:
         tickers = read_tickers(table, cells[layout.ticker]).array
     else:
-        names = [quote.ticker or hints.ticker or _ticker_around(file, table, remarks) for quote in quotes]
+        names = [quote.ticker or hints.ticker or ticker_around(file, table, remarks) for quote in quotes]
         tickers = pd.array(names, dtype="str").repeat(len(cells))
     columns = {"ticker": tickers, "date": np.tile(dates, len(quotes)), "adj_close": closes, "volume": volumes}
     prices = _chosen(table, pd.DataFrame(columns, copy=False), hints.ticker, remarks)
@@ -119,7 +119,7 @@ def _stacked(cells: pd.DataFrame, positions: list[int | None]) -> pd.Series:
     return pd.concat(columns)
 
 
-def _ticker_around(file: InputFile, table: Table, remarks: Remarks) -> str:
+def ticker_around(file: InputFile, table: Table, remarks: Remarks) -> str:
     """Find the ticker in the lines above the header, the sheet's name or the file's."""
     title = TITLE_TICKER.search(" ".join(cell[:200] for row in table.above for cell in row))
     from_sheet = ticker_in(table.sheet or "")
@@ -129,7 +129,7 @@ def _ticker_around(file: InputFile, table: Table, remarks: Remarks) -> str:
         ticker = ticker_in(file.stem) or from_sheet
     ticker = normalise(title[1]) if title else ticker
     if ticker is None:
-        raise TenkcastError(f"Cannot tell whose prices {table.name} has. Add --ticker, or give it a ticker column.")
+        raise TenkcastError(f"Cannot tell whose data {table.name} has. Add --ticker, or give it a ticker column.")
     remarks.add("The ticker was taken from a name or a title", f"{ticker} ({PurePath(table.name).name})")
     return ticker
 
