@@ -1,25 +1,74 @@
-"""What held-out errors prove: whether a gain is real, and how wide an interval must be."""
+"""What held-out errors prove: how large a gain is, whether it is real, and how wide an interval must be.
+
+The firms of one origin share the market's surprises, so their errors are summed before anything is tested. Origins
+under a year apart share outcomes, and calm or trouble lasts longer still. So the variance of a mean over origins is
+estimated only from the series' slowest swings: its projections on the first few cosines, which are nearly independent
+and give a t statistic with that many degrees of freedom (the equal-weighted cosine test of Lazarus, Lewis, Stock and
+Watson, 2018). `benchmarks/inference.py` shows by simulation that the levels hold.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import stats
 
+from pipeline.terms.targets import HORIZONS
+
 COVERAGE = 0.8
+CONFIDENCE = 0.95
 SIGNIFICANCE = 0.01  # strict, since the forecasts tested are the best of many candidates on these same rows
 MEMORY = 36  # months after which a past error counts half
+COSINES_A_YEAR = 2 / 3  # the fastest swing that counts takes three years
+
+
+class Skill(NamedTuple):
+    """The share of a rival's RMSE that is saved. The bounds are NaN if the origins span under two years."""
+
+    value: float
+    lower: float
+    upper: float
+
+
+def skill(squared: np.ndarray, rival: np.ndarray, months: np.ndarray) -> Skill:
+    """Return 1 - RMSE / the rival's RMSE, and its CONFIDENCE interval.
+
+    All three are (rows,): both sides' squared errors, or sums of them, and each row's origin as a count of months.
+    """
+    origins, origin = np.unique(months, return_inverse=True)
+    own, other = np.bincount(origin, squared), np.bincount(origin, rival)
+    if not (own.sum() > 0 and other.sum() > 0):
+        return Skill(1.0 if other.sum() > own.sum() else np.nan, np.nan, np.nan)
+    ratio = np.sqrt(own.sum() / other.sum())
+    # To first order, the error of the log of the ratio is the mean of this series.
+    reach = margin((own / own.mean() - other / other.mean()) / 2, origins, (1 - CONFIDENCE) / 2)
+    return Skill(*(float(1 - ratio * np.exp(shift)) for shift in (0, reach, -reach)))
 
 
 def beats_zero(Y: np.ndarray, forecasts: np.ndarray, months: np.ndarray) -> bool:
-    """Say whether held-out forecasts (NaN on other rows) beat a forecast of zero by more than luck would.
-
-    Rows of one month share their surprises and neighbouring months share their outcomes, so a year is one trial.
-    """
+    """Say whether held-out forecasts (NaN on other rows) beat a forecast of zero by more than luck would."""
     held = ~np.isnan(forecasts[:, 0])
-    Y, forecasts, months = Y[held], forecasts[held], months[held]
-    _, year = np.unique((months.max() - months) // 12, return_inverse=True)
-    gains = np.bincount(year, (Y**2 - (Y - forecasts) ** 2).sum(axis=1)) / np.bincount(year)
-    if len(gains) < 2:
-        return False
-    return bool(gains.mean() > stats.t.ppf(1 - SIGNIFICANCE, len(gains) - 1) * stats.sem(gains))
+    Y, forecasts = Y[held], forecasts[held]
+    origins, origin = np.unique(months[held], return_inverse=True)
+    gains = np.bincount(origin, np.einsum("ij,ij->i", forecasts, 2 * Y - forecasts)) / np.bincount(origin)
+    return bool(len(origins) and gains.mean() > margin(gains, origins, SIGNIFICANCE))
+
+
+def margin(values: np.ndarray, origins: np.ndarray, tail: float) -> float:
+    """Return the amount by which luck raises the mean of `values` with probability `tail`; NaN under two years.
+
+    Both are (origins,), and the origins are increasing counts of months.
+    """
+    count = len(origins)
+    years = np.minimum(np.diff(origins), HORIZONS).sum() / HORIZONS + 1  # of outcomes
+    if years < 2:
+        return np.nan
+    freedom = max(1, int(COSINES_A_YEAR * int(years)))
+    cosines = np.cos(np.pi * np.outer(np.arange(1, freedom + 1), np.arange(count) + 0.5) / count)
+    # Overlap leaves less in the swings than in the mean. This scale undoes that exactly where it is at its worst:
+    # when two origins are correlated by the whole share of outcome months that they have in common.
+    shared = np.maximum(1 - np.abs(origins[:, None] - origins) / HORIZONS, 0)
+    scale = shared.mean() / np.sum(cosines @ shared * cosines)
+    return float(stats.t.isf(tail, freedom) * np.sqrt(scale * np.sum((cosines @ values) ** 2)))
 
 
 def half_width(errors: np.ndarray, months: np.ndarray) -> np.ndarray:
