@@ -24,15 +24,22 @@ MIN_TEXTS_A_TERM = 3  # rarer terms are names, or words glued together
 
 
 def build_design(
-    known: Snapshot, counts: WordCounts, settings: TrainSettings, vocabulary: Vocabulary | None = None
+    known: Snapshot,
+    counts: WordCounts,
+    settings: TrainSettings,
+    vocabulary: Vocabulary | None = None,
+    past: bool = True,
 ) -> Design:
-    """Build the design at the snapshot's origin, learning a vocabulary unless a stored one is given."""
+    """Build the design at the snapshot's origin, learning a vocabulary unless a stored one is given.
+
+    Without `past` it has only the origin's rows: enough to forecast, and far cheaper.
+    """
     panel, pooled = known.panel, settings.protocol == "pooled"
     texts = tuple(Texts.known(known, section, counts) for section in settings.sections)
     vocabulary = vocabulary or _learn_vocabulary(known, texts, settings)
 
     age = np.arange(len(panel.months))[::-1, None]
-    chosen = eligible(panel) & ((age == 0) | (age >= HORIZONS))
+    chosen = eligible(panel) & ((age == 0) | ((age >= HORIZONS) & past))
     if not pooled:
         chosen &= (age % 12 == 0) & (age <= 12 * PAPER_YEARS) & np.all([each.in_force >= 0 for each in texts], axis=0)
     rows = Rows.where(chosen)

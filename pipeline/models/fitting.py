@@ -14,6 +14,7 @@ from pipeline.design.rows import Fold
 from pipeline.models import evidence
 from pipeline.models.cluster import Cluster
 from pipeline.models.estimators import Purpose, Task
+from pipeline.models.intervals import half_width
 from pipeline.models.linear import Linear, ValidatedFit
 from pipeline.models.table import ModelRow, row_of
 from pipeline.runs.format import Validation
@@ -66,7 +67,7 @@ class TargetFitter:
     def model(self, name: str) -> Model:
         rows = self._rows[self._held]
         errors = (self._outcomes.actual[rows] - self._held_out(name)) / self._outcomes.error_scale[rows]
-        return Model(self._trial(name).linear, evidence.half_width(errors, self._months[self._held]))
+        return Model(self._trial(name).linear, half_width(errors, self._months[self._held]))
 
     def held_out(self, name: str) -> HeldOut:
         return HeldOut(self._rows[self._held], self._held_out(name))
