@@ -56,7 +56,10 @@ def flags(address: str, port: int) -> list[str]:
 
 
 def forbid_lookups() -> None:
-    """Stop Streamlit from asking outside hosts for this machine's addresses, as it does for any foreign origin."""
+    """Stop Streamlit from asking outside hosts for this machine's addresses, as it does for any foreign origin.
+
+    Its only setting that skips this, `server.enableCORS = false`, would let every web page read the dashboard.
+    """
     net_util.get_external_ip = net_util.get_internal_ip = lambda: None  # type: ignore[assignment]
 
 

@@ -10,6 +10,7 @@ from dashboards.figures.outlook import BOUNDS, MODEL, Outlook
 from dashboards.figures.past import past_forecasts
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
+from pipeline.runs import selection
 from pipeline.terms.months import month_name
 from pipeline.terms.targets import TARGETS
 
@@ -30,6 +31,8 @@ def show(visit: Visit) -> None:
     elements.warn_of_age(visit)
     if pd.notna(firm.reason):
         elements.plain_warning(f"No forecast: {firm.reason}.", "company")
+    for number, caution in enumerate(selection.cautions(outlook.run, [visit.ticker])):
+        elements.plain_warning(caution, f"caution-{number}")
     for column, target in zip(st.columns(len(TARGETS)), TARGETS, strict=True):
         known = outlook.has_forecast(visit.ticker, target)
         means = outlook.summaries[target].loc[visit.ticker, ["last", "next"]] if known else [float("nan")] * 2

@@ -29,7 +29,7 @@ def test_forecast_prints_peoples_units(tenkcast, trained):
 def test_forecast_writes_every_model(tenkcast, trained, tmp_path, name):
     assert tenkcast("forecast", "SIM002", "--out", tmp_path / name, "--workspace", trained.root).returncode == 0
     table = (pd.read_csv if name.endswith("csv") else pd.read_parquet)(tmp_path / name)
-    assert table.columns.tolist() == [*COLUMNS, "simulated"]
+    assert table.columns.tolist() == [*COLUMNS, "basis", "simulated"]
     np.testing.assert_allclose(table.forecast, catalogue.current(trained).table("forecasts", ticker="SIM002").forecast)
 
 

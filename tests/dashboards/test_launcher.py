@@ -70,3 +70,22 @@ def test_a_foreign_origin_is_refused_without_an_address_lookup(monkeypatch):
     assert not is_url_from_allowed_origins("http://elsewhere.invalid") and len(lookups) == 2
     server.forbid_lookups()
     assert not is_url_from_allowed_origins("http://elsewhere.invalid") and len(lookups) == 2
+
+
+def test_the_server_opens_no_socket_to_judge_an_origin(monkeypatch):
+    """This fails if Streamlit finds another way to look up addresses, or if `serve` stops patching it."""
+    from streamlit import net_util
+    from streamlit.web.server.server_util import is_url_from_allowed_origins
+
+    for name in ("get_external_ip", "get_internal_ip"):
+        monkeypatch.setattr(net_util, name, lambda: pytest.fail("an address was looked up"))
+    for name in ("socket", "getaddrinfo", "gethostbyname"):
+        monkeypatch.setattr(socket, name, lambda *_, **__: pytest.fail("a socket was asked for"))
+    verdicts = []
+    monkeypatch.setattr(server, "_read_ahead", lambda: None)
+    monkeypatch.setattr(server, "_announce", lambda *_: None)
+    monkeypatch.setattr(
+        server.cli, "main", lambda *_, **__: verdicts.append(is_url_from_allowed_origins("http://a.invalid"))
+    )
+    server.serve("127.0.0.1", 8600)
+    assert verdicts == [False]
