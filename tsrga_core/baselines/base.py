@@ -10,6 +10,7 @@ from sklearn.utils.validation import check_is_fitted
 from tsrga_core.baselines.covariances import Covariances, Fold, covariances
 from tsrga_core.data.inputs import Problem, pose, read_blocks, read_folds, read_response
 from tsrga_core.parallel.communicator import Communicator
+from tsrga_core.products.interface import FoldedMoments
 
 
 class BlockRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
@@ -32,9 +33,16 @@ class BlockRegressor(MultiOutputMixin, RegressorMixin, BaseEstimator):
         return problem
 
     def _covariances(self, X: Any, y: Any) -> tuple[Covariances, list[int]]:
+        if isinstance(X, FoldedMoments):
+            self._vector_response, self._widths = False, X.whole.layout.widths.tolist()
+            self.n_features_in_ = X.whole.layout.n_columns
+            return Covariances.of(X.whole), self._widths
         return covariances(self._pose(X, y))[0], self._widths
 
     def _fold_covariances(self, X: Any, y: Any, cv: Any, groups: Any) -> tuple[Covariances, list[Fold], list[int]]:
+        if isinstance(X, FoldedMoments):
+            data, widths = self._covariances(X, y)
+            return data, [Fold(*map(Covariances.of, sides)) for sides in X.folds], widths
         problem = self._pose(X, y)
         return *covariances(problem, read_folds(cv, problem.Y, groups, problem.comm)), self._widths
 

@@ -11,6 +11,7 @@ import numpy as np
 from tsrga_core.data.blocks import Index
 from tsrga_core.data.inputs import Problem
 from tsrga_core.products.gram import GramTable
+from tsrga_core.products.interface import Moments
 
 MAX_FEATURES = 20_000
 
@@ -25,6 +26,13 @@ class Covariances:
     xx: np.ndarray
     xy: np.ndarray
     yy: np.ndarray
+
+    @classmethod
+    def of(cls, sums: Moments) -> "Covariances":
+        if sums.y_squares is None:
+            raise ValueError("a baseline needs the y_squares of its moments")
+        n = sums.n
+        return cls(n, sums.x_mean, sums.y_mean, sums.gram / n, sums.cross / n, sums.y_squares / n)
 
     def intercept(self, B: np.ndarray) -> np.ndarray:
         """The least-squares intercept (d,) that goes with slopes B (features, d)."""

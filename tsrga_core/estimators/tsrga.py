@@ -1,7 +1,7 @@
 """TSRGA, its validated form, and the plain relaxed greedy algorithm, as scikit-learn regressors."""
 
 from collections.abc import Iterable, Sequence
-from itertools import product
+from itertools import chain, product
 from typing import Any, Self
 
 import numpy as np
@@ -14,9 +14,11 @@ from tsrga_core.estimators.base import (
     checked_threshold,
     default_threshold,
 )
+from tsrga_core.parallel.communicator import Communicator
+from tsrga_core.products.interface import FoldedMoments
 from tsrga_core.solvers.estimation import Estimation, RowSet
 from tsrga_core.solvers.refinement import noise_edges
-from tsrga_core.solvers.tuning import Candidate, Fitter, search
+from tsrga_core.solvers.tuning import Candidate, Fitter, row_sets_of, search
 
 
 class TSRGA(GreedyRegressor):
@@ -141,15 +143,20 @@ class TSRGACV(GreedyRegressor):
         self.comm = comm
 
     def fit(self, X: Any, y: Any, groups: Any = None) -> Self:
-        """Fit as `TSRGA.fit` does; `groups` goes to the splitter."""
+        """Fit as `TSRGA.fit` does; `groups` goes to the splitter. X may also be `FoldedMoments`, with y None."""
         with self._fitting(X, y) as problem:
             second_steps = checked_second_steps(self.refine, self.stage_two_steps)
             thresholds = self._thresholds(problem)
             grids = [_grid(name, getattr(self, name)) for name in ("alphas", "edges", "max_ranks")]
             shrinkages = [checked_shrinkage(*settings) for settings in product(*grids)]
             candidates = [Candidate(*pair) for pair in product(thresholds, shrinkages)]
-            folds = read_folds(self.cv, problem.Y, groups, problem.comm)
-            found = search(problem, folds, candidates, lambda rows: self._stopping(rows, None), second_steps)
+            folds: Sequence[Any]
+            if isinstance(X, FoldedMoments):
+                folds, sets = X.folds, iter(map(RowSet.of_moments, chain([X.whole], *X.folds)))
+            else:
+                folds = read_folds(self.cv, problem.Y, groups, problem.comm)
+                sets = row_sets_of(problem, folds, second_steps)
+            found = search(sets, len(folds), candidates, lambda rows: self._stopping(rows, None), second_steps)
         best = candidates[found.best]
         self._keep(problem, found.first, found.fit)
         self.stage_two_path_ = self._path(problem, found.fit.second_steps, found.first.total)
@@ -160,6 +167,14 @@ class TSRGACV(GreedyRegressor):
         self.cv_coef_ = np.array([fold.stacked(problem.blocks.layout).T[self._responses] for fold in found.fold_fits])
         self.cv_intercept_ = np.array([fold.intercept[self._responses] for fold in found.fold_fits])
         return self
+
+    def _pose(self, X: Any, y: Any, comm: Communicator) -> Problem:
+        if not isinstance(X, FoldedMoments):
+            return super()._pose(X, y, comm)
+        if comm.size > 1 or not X.folds:
+            raise ValueError("FoldedMoments need at least one fold, and one process; with comm, pass the rows.")
+        self._responses, self.n_features_in_ = slice(None), X.whole.layout.n_columns
+        return RowSet.of_moments(X.whole).problem
 
     def _thresholds(self, problem: Problem) -> list[float]:
         if self.thresholds is not None:

@@ -3,7 +3,7 @@
 They come from the rows (`rows`) or from a Gram matrix (`gram`); the algorithms cannot tell which.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Protocol
 
 import numpy as np
@@ -24,19 +24,30 @@ class Moments:
     gram: Array
     cross: Array
     total: float
+    y_squares: Array | None = None  # (d,): each response's share of `total`, which only the baselines need
 
     def take(self, blocks: Index) -> "Moments":
         """The moments of some of the blocks, in the given order."""
         columns = self.layout.columns(blocks)
         gram = self.gram[columns][:, columns]
         layout = self.layout.take(blocks)
-        return Moments(layout, self.n, self.x_mean[columns], self.y_mean, gram, self.cross[columns], self.total)
+        return replace(self, layout=layout, x_mean=self.x_mean[columns], gram=gram, cross=self.cross[columns])
 
     def mean_squared_error(self, coef: Array, intercept: Array) -> float:
         """The mean, over these rows and all responses, of the squared error of X @ coef + intercept."""
         centred = max(self.total + np.vdot(coef, self.gram @ coef - 2 * self.cross), 0.0)
         bias = self.y_mean - self.x_mean @ coef - intercept
         return float(centred / self.n + bias @ bias) / len(bias)
+
+
+class FoldedMoments(NamedTuple):
+    """The moments of all rows, and of each fold's training and validation rows: all that a search reads of tall data.
+
+    TSRGACV and the baselines take one for X, with y None and `cv` unused, so that many fits can share one pass.
+    """
+
+    whole: Moments
+    folds: list[tuple[Moments, Moments]]
 
 
 class Pick(NamedTuple):

@@ -53,6 +53,14 @@ class RowSet:
             return cls(problem)
         return cls(problem, GramTable(problem, [np.arange(len(problem.Y))]).products(0))
 
+    @classmethod
+    def of_moments(cls, moments: Moments) -> "RowSet":
+        """Rows known by their moments alone. The problem has their shape, and no values."""
+        layout, n = moments.layout, moments.n
+        X, Y = (np.broadcast_to(np.nan, (n, width)) for width in (layout.n_columns, len(moments.y_mean)))
+        problem = Problem(Blocks([X], layout, n), Y, Communicator(), len(layout), layout.n_columns)
+        return cls(problem, GramProducts(moments))
+
     def stage_one(self, stopping: Stopping) -> StageOne:
         return stage_one_on_products(self.gram, stopping) if self.gram else stage_one_on_rows(self.problem, stopping)
 

@@ -70,19 +70,24 @@ class Search:
     fit: CoefficientFit
 
 
+def row_sets_of(problem: Problem, folds: Sequence[tuple[Index, Index]], second_steps: int | None) -> Iterator[RowSet]:
+    """All the rows, and then each fold's two sides."""
+    row_sets = [np.arange(len(problem.Y)), *(side for fold in folds for side in fold)]
+    return _rows_of(problem, row_sets, gram=suits_gram_form(problem, may_send_blocks=second_steps is None))
+
+
 def search(
-    problem: Problem,
-    folds: Sequence[tuple[Index, Index]],
+    sets: Iterator[RowSet],
+    n_folds: int,
     candidates: Sequence[Candidate],
     stopping: Callable[[Problem], Stopping],
     second_steps: int | None,
 ) -> Search:
     """Validate every candidate on every fold, and refit the best on all the rows. Collective."""
     lowest = min(candidate.threshold for candidate in candidates)
-    row_sets = [np.arange(len(problem.Y)), *(side for fold in folds for side in fold)]
-    sets = _rows_of(problem, row_sets, gram=suits_gram_form(problem, may_send_blocks=second_steps is None))
     whole = next(sets)
-    losses, lengths, fits = np.empty((len(candidates), len(folds))), np.full(len(candidates), np.inf), []
+    problem = whole.problem
+    losses, lengths, fits = np.empty((len(candidates), n_folds)), np.full(len(candidates), np.inf), []
     for fold, (train, valid) in enumerate(zip(sets, sets, strict=True)):
         fitter = Fitter(train, replace(stopping(train.problem), threshold=lowest), second_steps)
         fits.append([fitter.fit(candidate) for candidate in candidates])
@@ -93,7 +98,8 @@ def search(
         losses[:, fold] = [scores[id(fit)] for fit in fits[-1]]
 
     means = losses.mean(axis=1)
-    tied = means <= (1 + _TIE) * means.min() + 1e-14 * problem.Y.var(axis=0).mean()
+    variance = whole.gram.total / problem.Y.size if whole.gram else problem.Y.var(axis=0).mean()
+    tied = means <= (1 + _TIE) * means.min() + 1e-14 * variance
     shrinkage = candidates[int(tied.argmax())].shrinkage
     ladder = [place for place, candidate in enumerate(candidates) if candidate.shrinkage == shrinkage]
     ladder.sort(key=lambda place: -candidates[place].threshold)
