@@ -76,9 +76,13 @@ def try_out(source: str, python: str) -> None:
         train = ("train", "--ranks", 2, "--topics", 20, "--models", "tsrga", "--workspace", "data/demo")
         run(tenkcast, *train, folder=folder, expect="RMSE")
         visit_dashboard(tenkcast, folder)
+        script = "import tenkcast; print(len(tenkcast.forecast('SIM001', model='tsrga', workspace='data/demo')))"
+        run(tenkcast.with_name("python"), "-P", "-c", script, folder=folder, expect="48")
         if any((folder / name).read_text() != OWN_CONTENT for name in OWN_FILES):
             sys.exit("A file of the user's was changed.")
-    print(f"Installed from {source}: demo, train --ranks 2 and dashboard work ({time.monotonic() - start:.0f} s)")
+    print(
+        f"Installed from {source}: demo, train --ranks 2, dashboard and Python work ({time.monotonic() - start:.0f} s)"
+    )
 
 
 if __name__ == "__main__":

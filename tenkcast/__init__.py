@@ -7,6 +7,7 @@ TENKCAST_WORKSPACE, else ./data. `progress=False` silences a long job. Every fai
 from pipeline.errors import TenkcastError, UsageError
 from tenkcast.backtests import backtest
 from tenkcast.forecasts import forecast
+from tenkcast.imports import import_companies, import_earnings, import_filings, import_membership, import_prices
 from tenkcast.sources import refresh
 from tenkcast.stored import export, mark, status
 from tenkcast.training import retrain, train
@@ -17,6 +18,11 @@ __all__ = [
     "backtest",
     "export",
     "forecast",
+    "import_companies",
+    "import_earnings",
+    "import_filings",
+    "import_membership",
+    "import_prices",
     "mark",
     "refresh",
     "retrain",

@@ -72,3 +72,31 @@ def trained(tmp_path_factory):
 def copied(trained, tmp_path):
     """A copy of `trained` that a test may write to."""
     return type(trained)(shutil.copytree(trained.root, tmp_path / "workspace"))
+
+
+@pytest.fixture(scope="session")
+def manual_workspace(trained, tmp_path_factory):
+    """Return a function that lays out a trained, simulated workspace whose first firms have the manual's tickers."""
+    import tenkcast
+    from pipeline.store import Store
+    from pipeline.workspace.folder import Workspace
+
+    old, new = Store(trained), Store(Workspace(tmp_path_factory.mktemp("manual")))
+    tickers = {"SIM001": "AAPL", "SIM002": "MSFT", "SIM003": "JPM"}
+    filings = old.filings()
+    filings["item_7"] = filings.digest.map(dict(old.texts(filings.digest)))
+    with new.workspace.writing(simulated=True):
+        new.add_companies(old.companies().replace({"ticker": tickers}))
+        new.add_prices(old.prices().replace({"ticker": tickers}))
+        new.add_filings(filings[["ticker", "cik", "filing_date", "item_7"]].replace({"ticker": tickers}))
+    new.workspace.settings_file.write_text("train = { topics = 12, models = ['tsrga', 'har'] }")
+    tenkcast.train(workspace=new.workspace, progress=False)
+    return lambda root: shutil.copytree(new.workspace.root, root)
+
+
+@pytest.fixture
+def in_a_project(manual_workspace, tmp_path, monkeypatch):
+    """The current folder holds a trained workspace `data`, as the examples assume."""
+    manual_workspace(tmp_path / "data")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.delenv("TENKCAST_WORKSPACE", raising=False)

@@ -1,5 +1,6 @@
 """The manual's commands and examples work as written, and its links lead somewhere."""
 
+import doctest
 import re
 import shlex
 import subprocess
@@ -32,7 +33,7 @@ def new_user(monkeypatch, tmp_path):
         yield services.environment(tmp_path / "libraries")
 
 
-@pytest.mark.parametrize(("page", "printed"), [("README.md", "[3] 1"), ("docs/usage.md", "forecast")])
+@pytest.mark.parametrize(("page", "printed"), [("README.md", "[3] 1"), ("docs/usage.md", None)])
 def test_a_new_user_can_follow(page, printed, new_user, tenkcast, monkeypatch, capsys):
     served = []
     monkeypatch.setattr("os.execve", lambda *call: served.append(call))  # the browser tests cover the server itself
@@ -52,6 +53,23 @@ def test_a_new_user_can_follow(page, printed, new_user, tenkcast, monkeypatch, c
                 result = trials.run(new_user, *arguments) if arguments[0] == "refresh" else tenkcast(*arguments)
                 assert result.returncode == 0, (arguments, result.stderr)
                 assert result.stdout or "--out" in arguments or served
+
+
+@pytest.mark.parametrize("page", [page for page in PAGES if code_blocks(page, "pycon")], ids=lambda page: page.name)
+def test_python_sessions_give_what_they_show(page, in_a_project):
+    session = "\n".join(code for _, code in code_blocks(page, "pycon"))
+    result = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(session, {}, page.name, None, 0))
+    assert result.attempted and not result.failed
+
+
+@pytest.mark.parametrize(
+    ("page", "shown"), [("quality.md", ["Noted"]), ("scheduling.md", ["--if-due", "is now current"])]
+)
+def test_commands_on_a_trained_workspace(page, shown, in_a_project, tenkcast):
+    lines = [line for _, code in code_blocks(ROOT / "docs" / page, "sh") for line in code.splitlines()]
+    results = [tenkcast(*shlex.split(line, comments=True)[1:]) for line in lines]
+    assert all(result.returncode == 0 for result in results)
+    assert all(text in "".join(result.stdout for result in results) for text in shown)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -103,6 +103,10 @@ class Run:
     path: Path
     manifest: Manifest
 
+    def __repr__(self) -> str:
+        manifest, label = self.manifest, "simulated " if self.manifest.simulated else ""
+        return f"<Run {manifest.id}: {manifest.kind}, {manifest.firms} {label}firms, from {manifest.origin}>"
+
     @classmethod
     def open(cls, path: Path) -> "Run":
         file = path / "manifest.json"

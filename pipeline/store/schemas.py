@@ -31,6 +31,9 @@ FILING = pa.schema(
     }
 )
 SECTIONS = pa.schema([*FILING, ("section", TEXT), ("status", TEXT), ("characters", pa.int64()), ("digest", TEXT)])
+# `merged` is false for a section as a source gave it, and true for the index that is derived from those rows.
+# `period_year` is the fiscal year or an estimate of it, which serves only to recognise one filing in two sources.
+# `digest` is the start of the text's SHA-256, and `pack` the file under texts/ that holds it.
 FILINGS = pa.schema([*SECTIONS, ("merged", pa.bool_()), ("period_year", pa.int64()), ("pack", TEXT)])
 PACK = pa.schema({"digest": TEXT, "text": TEXT})
 
