@@ -1,0 +1,1 @@
+"""What a training learns about risk. `building` is the way in."""
