@@ -20,8 +20,13 @@ def merge_companies(stored: pd.DataFrame, arriving: pd.DataFrame) -> tuple[pd.Da
     return merged, _compare(stored, merged, ["ticker"])
 
 
-def merge_membership(stored: pd.DataFrame, arriving: pd.DataFrame) -> tuple[pd.DataFrame, Changes]:
-    """An arriving spell takes the place of the stored spells of its ticker that it overlaps."""
+def merge_membership(
+    stored: pd.DataFrame, arriving: pd.DataFrame, superseded: pd.DataFrame | None = None
+) -> tuple[pd.DataFrame, Changes]:
+    """An arriving spell takes the place of the stored spells of its ticker that it overlaps.
+
+    `superseded` are spells, known by ticker and start, that now stand under their firm's later ticker.
+    """
     backwards = arriving[arriving["end_date"] < arriving["start_date"]]
     if len(backwards):
         spell = backwards.iloc[0]
@@ -32,7 +37,10 @@ def merge_membership(stored: pd.DataFrame, arriving: pd.DataFrame) -> tuple[pd.D
     pairs = stored.reset_index().merge(arriving, on="ticker", suffixes=("", "_new"))
     apart = (pairs["end_date"] <= pairs["start_date_new"]) | (pairs["end_date_new"] <= pairs["start_date"])
     key = ["ticker", "start_date"]
-    merged = pd.concat([stored.drop(pairs.loc[~apart, "index"]), arriving]).drop_duplicates(key, keep="last")
+    kept = stored.drop(pairs.loc[~apart, "index"])
+    if superseded is not None:
+        kept = kept[~pd.MultiIndex.from_frame(kept[key]).isin(list(superseded[key].itertuples(index=False)))]
+    merged = pd.concat([kept, arriving]).drop_duplicates(key, keep="last")
     merged = merged.sort_values(key, ignore_index=True)
     return merged, _compare(stored, merged, key)
 
