@@ -1,4 +1,4 @@
-"""What held-out errors prove: how large a gain is, whether it is real, and how wide an interval must be.
+"""What held-out errors prove: how large a gain is, and whether it is real.
 
 The firms of one origin share the market's surprises, so their errors are summed before anything is tested. Origins
 under a year apart share outcomes, and calm or trouble lasts longer still. So the variance of a mean over origins is
@@ -14,10 +14,8 @@ from scipy import stats
 
 from pipeline.terms.targets import HORIZONS
 
-COVERAGE = 0.8
 CONFIDENCE = 0.95
 SIGNIFICANCE = 0.01  # strict, since the forecasts tested are the best of many candidates on these same rows
-MEMORY = 36  # months after which a past error counts half
 COSINES_A_YEAR = 2 / 3  # the fastest swing that counts takes three years
 
 
@@ -69,12 +67,3 @@ def margin(values: np.ndarray, origins: np.ndarray, tail: float) -> float:
     shared = np.maximum(1 - np.abs(origins[:, None] - origins) / HORIZONS, 0)
     scale = shared.mean() / np.sum(cosines @ shared * cosines)
     return float(stats.t.isf(tail, freedom) * np.sqrt(scale * np.sum((cosines @ values) ** 2)))
-
-
-def half_width(errors: np.ndarray, months: np.ndarray) -> np.ndarray:
-    """Return (12,): the size that COVERAGE of held-out (rows, 12) errors stay within, recent ones counting most.
-
-    Intervals are symmetric because the errors' centre rests on only a few independent outcomes of the market.
-    """
-    weights = 0.5 ** ((months.max() - months) / MEMORY)
-    return np.array([np.quantile(np.abs(each), COVERAGE, method="inverted_cdf", weights=weights) for each in errors.T])

@@ -1,8 +1,6 @@
 import numpy as np
-import pytest
-from scipy import stats
 
-from pipeline.models.evidence import beats_zero, half_width
+from pipeline.models.evidence import beats_zero
 
 MONTHS = np.repeat(np.arange(96), 50)
 
@@ -15,15 +13,3 @@ def test_a_steady_gain_is_believed_and_one_lucky_year_is_not():
     assert ((lucky - 0.2 * signal) ** 2).sum() < (lucky**2).sum()
     assert not beats_zero(lucky, 0.2 * signal, MONTHS)
     assert not beats_zero(noise, 0 * signal, MONTHS)
-
-
-def test_the_half_width_is_the_normal_quantile_at_each_horizon():
-    spreads = np.linspace(1, 2, 12)
-    errors = np.random.default_rng(0).normal(size=(len(MONTHS), 12)) * spreads
-    assert half_width(errors, MONTHS) == pytest.approx(stats.norm.ppf(0.9) * spreads, rel=0.05)
-
-
-def test_recent_errors_count_most():
-    errors = np.repeat(np.where(MONTHS < 24, 5.0, 1.0)[:, None], 12, axis=1)
-    assert half_width(errors, MONTHS)[0] == 1
-    assert half_width(errors[::-1], MONTHS)[0] == 5
