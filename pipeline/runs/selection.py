@@ -12,6 +12,8 @@ from pipeline.terms.targets import MARKET
 from pipeline.terms.tickers import normalise
 from pipeline.workspace.folder import Workspace
 
+FEW_FIRMS = 10
+
 
 def chosen_run(workspace: Workspace, run: str | Run | None) -> Run:
     """Return the run that was named, or else the current one."""
@@ -53,11 +55,19 @@ def forecasts(run: Run, tickers: Sequence[str], model: str | None) -> pd.DataFra
 
 def cautions(run: Run, tickers: Iterable[str]) -> list[str]:
     """Return the sentences that belong beside these firms' forecasts."""
-    table = run.table("cautions")
-    table = table[table.ticker.isin([MARKET, *tickers])]
-    lines = [f"Check {ticker}. {caution}" for ticker, caution in zip(table.ticker, table.caution, strict=True)]
-    unsettled = table.kind.isin(["split", "jump"]).any()
-    return [*lines, "`tenkcast mark TICKER DATE right|wrong` settles such a day."] if unsettled else lines
+    table, wanted = run.table("cautions"), set(tickers)
+    table = table[table.ticker.isin(wanted | {MARKET})]
+    # In a long list these are many, and seldom mean wrong data.
+    summed_up = (table.kind == "volume_base") & (len(wanted) > FEW_FIRMS)
+    lines = [f"{row.ticker}: {row.caution}" for row in table[~summed_up].itertuples()]
+    if table.kind.isin(["split", "jump"]).any():
+        lines.append("`tenkcast mark TICKER DATE right|wrong` overrules how such a day is treated.")
+    if summed_up.any():
+        lines.append(
+            "An unusual month last year makes some volume forecasts extreme; `tenkcast forecast TICKER` names it for "
+            f"{', '.join(table.ticker[summed_up])}."
+        )
+    return lines
 
 
 def labelled(table: pd.DataFrame, run: Run) -> pd.DataFrame:
