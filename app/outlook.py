@@ -9,6 +9,7 @@ from app.console import SIMULATED, say, show_table
 from pipeline.runs import selection
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
+from pipeline.runs.survivors import survivor_note
 from pipeline.terms.months import month_name
 from pipeline.terms.targets import TARGETS, Target
 
@@ -55,6 +56,8 @@ def say_caveats(run: Run) -> None:
     for name, validation in manifest.validation.items():
         if not validation.has_skill:
             say(f"{TARGETS[name].label}: no skill. On past data the forecast did no better than the historical mean.")
+    if "return" in manifest.validation and not manifest.simulated:
+        say(survivor_note(manifest.mean_returns))
     blocks = run.table("blocks")
     if manifest.firms_with_text and not (blocks.selected & blocks.is_text).any():
         say("10-K text showed no gain on past data, so tsrga's forecasts rest on prices alone.")

@@ -44,10 +44,7 @@ def span(months: Sequence[str]) -> str:
 
 
 def years(backtest: Run) -> str:
-    tested = [int(origin[:4]) + 1 for origin in backtest.manifest.origins]
-    if len(tested) > 2 and tested[-1] - tested[0] == len(tested) - 1:
-        return f"{tested[0]} to {tested[-1]}"
-    return ", ".join(map(str, tested))
+    return backtest.manifest.years
 
 
 def covers(run: Run) -> str:

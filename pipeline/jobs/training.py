@@ -10,6 +10,7 @@ import pandas as pd
 from pipeline.design.problem import Design
 from pipeline.design.protocols import build_design
 from pipeline.errors import TenkcastError
+from pipeline.evaluation.members import mean_returns
 from pipeline.features.cautions import cautions
 from pipeline.features.known import Snapshot
 from pipeline.features.text.counts import WordCounts, word_counts
@@ -22,6 +23,7 @@ from pipeline.models.table import MODELS, in_order
 from pipeline.progress import SILENT, Progress
 from pipeline.runs import catalogue
 from pipeline.runs.format import Manifest, Run
+from pipeline.store import Store
 from pipeline.store.changes import name_some
 from pipeline.terms.targets import TARGETS
 from pipeline.workspace.folder import Workspace
@@ -113,6 +115,7 @@ def describe(workspace: Workspace, known: Snapshot, firms: pd.DataFrame, **field
         firms=len(forecast),
         firms_with_text=int(forecast.text_note.isna().sum()),
         firms_without_prices=int((forecast.price_months == 0).sum()) if "price_months" in forecast else 0,
+        mean_returns=mean_returns(known.panel, Store(workspace).membership()),
         **fields,
     )
 

@@ -13,6 +13,7 @@ from pipeline.errors import TenkcastError
 from pipeline.runs.format import Manifest, Run, write_run
 from pipeline.workspace import atomic
 from pipeline.workspace.folder import Workspace
+from pipeline.workspace.pieces import Spool
 from pipeline.workspace.records import Record
 
 CURRENT = "current"
@@ -31,7 +32,7 @@ def new_id(created: datetime) -> str:
 def add(
     workspace: Workspace,
     manifest: Manifest,
-    tables: Mapping[str, pd.DataFrame],
+    tables: Mapping[str, pd.DataFrame | Spool],
     arrays: Mapping[str, Any] | None = None,
 ) -> Run:
     """Store a run whole, without making it current."""

@@ -1,7 +1,7 @@
 """A run on disk: a folder with manifest.json, Parquet tables and arrays. It never changes once written."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -9,9 +9,12 @@ from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+import pyarrow.parquet as pq
 from pydantic import BaseModel, ConfigDict
 
 from pipeline.errors import TenkcastError
+from pipeline.runs.survivors import MeanReturns
+from pipeline.workspace.pieces import Spool
 
 RUN_FORMAT = 2
 SKILL_BELOW = 0.99  # of the historical mean's RMSE; a smaller gain does not count as skill
@@ -43,6 +46,15 @@ TABLES = {
     "words": ("target", "block", "direction", "word", "weight"),
     # Backtests. `by` is all, year or horizon, and `key` is 0, the year or the horizon. skill = 1 - rmse / har's.
     "scores": ("by", "key", "target", "model", "rows", "rmse", "skill", "vs_mean", "rank_correlation", "coverage"),
+    # skill = 1 - RMSE / the rival's, with a 95% interval. `part` is all, firms (errors about each month's mean across
+    # firms) or market (the errors of that mean).
+    "skills": ("by", "key", "target", "model", "rival", "part", "skill", "lower", "upper"),
+    # Sums over the firms that every model forecast: of the forecasts, the outcomes, their squares, the squared errors,
+    # and the outcomes inside the interval; `text_` over the firms with text. `mean` is the historical mean.
+    "tallies": (
+        *("origin", "target", "model", "horizon", "rows", "forecast", "actual", "actual_squared", "squared", "inside"),
+        *("text_rows", "text_squared", "rank_correlation", "mean"),
+    ),
     # gain = 1 - RMSE of tsrga / RMSE of tsrga_no_text, with a 95% interval; `firms` is all, with_text, or
     # forced: the firms with text, had the pooled protocol used it even where it failed its test.
     "text_gain": ("target", "firms", "gain", "lower", "upper", "origins"),
@@ -58,13 +70,16 @@ DEFAULTS: dict[str, dict[str, Any]] = {
 
 
 class Validation(BaseModel):
-    """Out-of-sample errors, known at the origin, of `tsrga` and of two yardsticks on the same rows."""
+    """Out-of-sample errors, known at the origin, of `tsrga` and of simpler forecasts on the same rows."""
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
     rmse: float
     har_rmse: float
     mean_rmse: float  # of the historical mean
+    yardstick_rmse: float | None = None  # format 1 has none
+    skill_lower: float | None = None  # the 95% interval of 1 - rmse / yardstick_rmse; NaN with too short a history
+    skill_upper: float | None = None
 
     @property
     def has_skill(self) -> bool:
@@ -88,6 +103,7 @@ class Manifest(BaseModel):
     firms_with_text: int
     firms_without_prices: int = 0
     validation: dict[str, Validation] = {}  # by target
+    mean_returns: MeanReturns | None = None
     warnings: tuple[str, ...] = ()
     trained_by: str | None = None
     trained_at: str | None = None  # an update's: the origin of that training
@@ -96,6 +112,14 @@ class Manifest(BaseModel):
     @property
     def origin(self) -> str:
         return self.origins[-1]
+
+    @property
+    def years(self) -> str:
+        """Write the years that a backtest tested: each origin's is that of the month after it."""
+        tested = sorted({(pd.Period(origin, "M") + 1).year for origin in self.origins})
+        if len(tested) > 2 and tested[-1] - tested[0] == len(tested) - 1:
+            return f"{tested[0]} to {tested[-1]}"
+        return ", ".join(map(str, tested))
 
 
 @dataclass(frozen=True)
@@ -133,6 +157,16 @@ class Run:
             table = table[table[column] == value].reset_index(drop=True)
         return table
 
+    def pieces(self, name: str) -> Iterator[pd.DataFrame]:
+        """Read one of the run's tables a row group at a time."""
+        file = self.path / f"{name}.parquet"
+        try:
+            with pq.ParquetFile(file, page_checksum_verification=True) as table:
+                for group in range(table.num_row_groups):
+                    yield _whole(name, table.read_row_group(group).to_pandas())
+        except (OSError, ValueError) as error:
+            raise _damaged(file) from error
+
     def arrays(self, prefix: str = "") -> dict[str, np.ndarray]:
         """Read the fitted models, which let a training forecast from a newer origin."""
         file = self.path / "model.npz"
@@ -144,17 +178,25 @@ class Run:
 
 
 def write_run(
-    folder: Path, manifest: Manifest, tables: Mapping[str, pd.DataFrame], arrays: Mapping[str, Any] | None = None
+    folder: Path,
+    manifest: Manifest,
+    tables: Mapping[str, pd.DataFrame | Spool],
+    arrays: Mapping[str, Any] | None = None,
 ) -> None:
     folder.mkdir()
     for name, table in tables.items():
-        _whole(name, table)[list(TABLES[name])].to_parquet(
-            folder / f"{name}.parquet", index=False, write_page_checksum=True
-        )
+        if isinstance(table, Spool):
+            table.save(folder / f"{name}.parquet")
+        else:
+            stored_form(name, table).to_parquet(folder / f"{name}.parquet", index=False, write_page_checksum=True)
     if arrays:
         np.savez(folder / "model.npz", **arrays)
     manifest = manifest.model_copy(update={"tables": tuple(tables)})
     (folder / "manifest.json").write_text(manifest.model_dump_json(indent=2), encoding="utf-8")
+
+
+def stored_form(name: str, table: pd.DataFrame) -> pd.DataFrame:
+    return _whole(name, table)[list(TABLES[name])]
 
 
 def _whole(name: str, table: pd.DataFrame) -> pd.DataFrame:
