@@ -1,11 +1,13 @@
 """How long steps tell their caller what is happening."""
 
+import math
 import re
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import TextIO
 
 Advance = Callable[[int], None]
+Tick = Callable[[float], None]
 CONTROL_CHARACTERS = re.compile(r"[\x00-\x08\x0b-\x1f\x7f-\x9f]")
 
 
@@ -19,6 +21,19 @@ class Progress:
 
     def note(self, message: str) -> None:
         """Say something that the user should know."""
+
+    @contextmanager
+    def countdown(self, reason: str) -> Iterator[Tick]:
+        """Open a wait; call what it yields with the seconds left. Where nothing is redrawn, a note a minute."""
+        noted = math.inf
+
+        def tick(seconds: float) -> None:
+            nonlocal noted
+            if abs(noted - seconds) >= 60:
+                noted = seconds
+                self.note(time_left(reason, seconds))
+
+        yield tick
 
 
 class LineProgress(Progress):
@@ -37,6 +52,11 @@ class LineProgress(Progress):
 
 
 SILENT = Progress()
+
+
+def time_left(reason: str, seconds: float) -> str:
+    minutes, rest = divmod(math.ceil(seconds), 60)
+    return f"{reason}: going on in {minutes}:{rest:02}"
 
 
 def printable(text: str) -> str:

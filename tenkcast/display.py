@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from rich import progress as bars
 from rich.console import Console
 
-from pipeline.progress import Advance, LineProgress, Progress, printable
+from pipeline.progress import Advance, LineProgress, Progress, Tick, printable, time_left
 
 REDRAW_SECONDS = 0.1  # a notebook's kernel drops output that comes much faster
 
@@ -32,12 +32,22 @@ class TerminalProgress(Progress):
 
     @contextmanager
     def step(self, description: str, total: int | None = None) -> Iterator[Advance]:
+        with self._bar(description, total) as task:
+            yield lambda units: self._bars.advance(task, units)
+
+    @contextmanager
+    def countdown(self, reason: str) -> Iterator[Tick]:
+        with self._bar(reason, None) as task:
+            yield lambda seconds: self._bars.update(task, description=printable(time_left(reason, seconds)))
+
+    @contextmanager
+    def _bar(self, description: str, total: int | None) -> Iterator[bars.TaskID]:
         outermost = not self._bars.tasks
         task = self._bars.add_task(printable(description), total=total)
         if outermost:
             self._bars.start()
         try:
-            yield lambda units: self._bars.advance(task, units)
+            yield task
         finally:
             self._bars.remove_task(task)
             if outermost:
@@ -67,6 +77,14 @@ class NotebookProgress(Progress):
 
         yield advance
         line.update({"text/plain": f"{description}: {time.monotonic() - started:.0f} s"}, raw=True)
+
+    @contextmanager
+    def countdown(self, reason: str) -> Iterator[Tick]:
+        from IPython.display import display
+
+        line = display({"text/plain": reason}, raw=True, display_id=True)
+        yield lambda seconds: line.update({"text/plain": time_left(reason, seconds)}, raw=True)
+        line.update({"text/plain": f"{reason}: waited"}, raw=True)
 
     def note(self, message: str) -> None:
         print(printable(message))

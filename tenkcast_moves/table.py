@@ -41,6 +41,8 @@ MODULES: dict[str, tuple[str, ...]] = {
     "pipeline.sources.corpus_search": ("pipeline.sources.corpus.search",),
     "pipeline.sources.documents": ("pipeline.sources.sec.documents",),
     "pipeline.sources.environment": ("pipeline.sources.transport.environment",),
+    "pipeline.sources.filings": ("pipeline.sources.filings.update",),
+    "pipeline.sources.holdings": ("pipeline.sources.filings.holdings",),
     "pipeline.sources.listings": ("pipeline.sources.sec.listings",),
     "pipeline.sources.members": ("pipeline.sources.members.tables",),
     "pipeline.sources.overlap": ("pipeline.sources.sec.overlap",),

@@ -10,7 +10,7 @@ def render(job: Job, ranks: int) -> str:
     # The wheel cannot find its fellow ranks through the interface that most clusters have as their default.
     srun = "srun --mpi=pmi2" if launcher.uses_mpich_wheel() else "srun"
     lines = [
-        "#!/bin/sh",
+        "#!/bin/bash -l",  # `module` is defined by the site's profile, which is written for bash
         f"#SBATCH --job-name={job.name}",
         f"#SBATCH --ntasks={ranks}",
         "#SBATCH --mem=8G",

@@ -78,11 +78,11 @@ class Store:
                 parquet.write_frame(self._companies, merged, COMPANIES)
         return changes
 
-    def add_membership(self, frame: pd.DataFrame) -> Changes:
-        """Add spells in the index; each replaces the stored spells of its ticker that it overlaps."""
+    def add_membership(self, frame: pd.DataFrame, superseded: pd.DataFrame | None = None) -> Changes:
+        """Add spells in the index; each replaces the stored spells of its ticker that it overlaps. `superseded` go."""
         arriving = conform(frame, MEMBERSHIP, required=["ticker", "start_date"])
         with self.workspace.writing():
-            merged, changes = merge_membership(self.membership(), arriving)
+            merged, changes = merge_membership(self.membership(), arriving, superseded)
             if changes:
                 parquet.write_frame(self._membership, merged, MEMBERSHIP)
         return changes

@@ -57,6 +57,8 @@ class RefreshSettings(Section):
     attempts: int = Field(default=5, ge=1, le=20)
     retry_seconds: float = Field(default=2, ge=0, le=600)
     timeout_seconds: float = Field(default=30, gt=0, le=3600)
+    fallback_gigabytes: float = Field(default=4, ge=0, le=1000)  # of a refresh in which the corpus replaces the SEC
+    yahoo_requests_per_second: float = Field(default=1, ge=0.01, le=10_000)
     sec_requests_per_second: int = Field(default=8, ge=1, le=10_000)
     sec_block_seconds: float = Field(default=610, ge=0, le=86_400)
     companies_url: str = "https://raw.githubusercontent.com/datasets/s-and-p-500-companies/main/data/constituents.csv"

@@ -21,6 +21,13 @@ SIZE_VARIABLES = ("PMI_SIZE", "OMPI_COMM_WORLD_SIZE", "SLURM_STEP_NUM_TASKS")
 THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 # Inside a Slurm step, MPICH's mpiexec would ask srun for another, and wait for ever for the cores that this one holds.
 ON_THIS_MACHINE = {"HYDRA_LAUNCHER": "fork", "HYDRA_RMK": "user"}
+# Open MPI refuses more ranks than cores, and ties each rank with all its threads to one. 4 and 5 name both differently.
+OPEN_MPI = {
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "PRTE_MCA_hwloc_default_binding_policy": "none",
+}
 LOAD_CHECK = "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"
 PR_SET_PDEATHSIG = 1
 NO_MPI = "Install it with `pip install mpich` (or load your cluster's MPI), or run with --ranks 1."
@@ -56,7 +63,7 @@ def launch(ranks: int, module: Sequence[str], hear: Callable[[str], None] | None
     if subprocess.run([sys.executable, "-P", "-c", LOAD_CHECK], capture_output=True, check=False).returncode:
         raise TenkcastError(f"--ranks {ranks} needs MPI, and no MPI library could be loaded. {NO_MPI}")
     threads = str(max(1, cores() // ranks))
-    defaults = dict.fromkeys(THREAD_VARIABLES, threads) | {"PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe"}
+    defaults = dict.fromkeys(THREAD_VARIABLES, threads) | OPEN_MPI
     # -P keeps a user's own app.py or pipeline.py in the current folder from shadowing ours.
     command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", *module]
     if "SLURM_STEP_ID" in os.environ:

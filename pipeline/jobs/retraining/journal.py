@@ -7,7 +7,7 @@ from typing import Any
 
 from pydantic import AwareDatetime
 
-from pipeline.progress import Advance, Progress
+from pipeline.progress import Advance, Progress, Tick
 from pipeline.workspace.folder import Workspace
 from pipeline.workspace.records import Record
 
@@ -67,6 +67,12 @@ class LoggedProgress(Progress):
         log(self._workspace, description)
         with self._shown.step(description, total) as advance:
             yield advance
+
+    @contextmanager
+    def countdown(self, reason: str) -> Iterator[Tick]:
+        log(self._workspace, f"{reason}: waiting")
+        with self._shown.countdown(reason) as tick:
+            yield tick
 
     def note(self, message: str) -> None:
         log(self._workspace, message)
