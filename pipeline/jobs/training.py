@@ -21,6 +21,7 @@ from pipeline.models.explanation import contributions, explain
 from pipeline.models.forecaster import Forecaster, firms_table
 from pipeline.models.table import MODELS, in_order
 from pipeline.progress import SILENT, Progress
+from pipeline.risk.estimation.building import trained_risk, updated_risk
 from pipeline.runs import catalogue
 from pipeline.runs.format import Manifest, Run
 from pipeline.store import Store
@@ -51,6 +52,8 @@ def train(
         with progress.step("Fitting models", len(TARGETS) * len(models)) as advance:
             forecaster = Forecaster.fit(design, models, cluster, advance)
         manifest, tables = _forecast(workspace, forecaster, design, settings, kind="train")
+        with progress.step("Calibrating risk"):
+            tables |= trained_risk(design, forecaster.held_out, tables)
         return catalogue.add(workspace, manifest, tables | explain(forecaster, design), forecaster.to_arrays())
 
 
@@ -79,6 +82,7 @@ def update(workspace: Workspace, run: Run, as_of: pd.Period | None = None, progr
         if not len(design.now):
             raise TenkcastError(f"No firm can be forecast from {known.origin}. See `tenkcast status`.")
         manifest, tables = _forecast(workspace, forecaster, design, settings, kind="update")
+        tables |= updated_risk(known.panel, run, tables)
         changes = {"trained_by": run.manifest.trained_by or run.manifest.id, "trained_at": trained_at}
         # With its own copy of the model, an update outlives the pruning of its training.
         tables |= {name: run.table(name) for name in ("blocks", "coefficients", "words", "path")}

@@ -44,6 +44,15 @@ TABLES = {
     "path": ("target", "step", "block", "loss"),  # stage one; step 0 is the loss before any block
     # Words pushing a forecast up (weight > 0) or down along each text direction that was used.
     "words": ("target", "block", "direction", "word", "weight"),
+    # Daily returns over the next 1, 3 and 12 `months`, calibrated: annualised decimals with 80% intervals.
+    "risk": ("ticker", "months", "volatility", "lower", "upper", "beta", "beta_lower", "beta_upper"),
+    "risk_calibration": (  # see pipeline.risk.calibration
+        *("months", "origins", "intercept", "slope", "low", "high", "welch_common", "welch_own", "beta_reach"),
+        *("basket_intercept", "basket_slope", "basket_low", "basket_high", "basket_share"),
+        *("level", "welch_gap", "usual_width", "usual_beta_width", "market_weight"),
+    ),
+    "risk_factors": ("ticker", "factor", "loading"),  # the correlations; see pipeline.risk.factors
+    "risk_residuals": ("origin", "ticker", "scale", "residual"),  # past months as scenarios; see pipeline.risk.tail
     # Backtests. `by` is all, year or horizon, and `key` is 0, the year or the horizon. skill = 1 - rmse / har's.
     "scores": ("by", "key", "target", "model", "rows", "rmse", "skill", "vs_mean", "rank_correlation", "coverage"),
     # skill = 1 - RMSE / the rival's, with a 95% interval. `part` is all, firms (errors about each month's mean across
