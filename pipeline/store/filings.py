@@ -16,6 +16,7 @@ from pipeline.store.pointers import is_pointer
 from pipeline.store.schemas import FILING, FILINGS, SECTION_COLUMNS, SECTIONS, conform
 
 ORDER = ["merged", "cik", "ticker", "period_year", *(name for name in SECTIONS.names if name not in ("cik", "ticker"))]
+CONFLICT = "Conflicting texts of one filing, where the sounder, better dated or longer is used"
 UNPAIRED_SURROGATE = re.compile("[\ud800-\udfff]")
 
 
@@ -48,7 +49,9 @@ def receive(frame: pd.DataFrame, packs: PackWriter) -> Iterator[Row]:
                 }
 
 
-def merge_filings(stored: pd.DataFrame, arriving: list[Row]) -> tuple[pd.DataFrame, Changes]:
+def merge_filings(
+    stored: pd.DataFrame, arriving: list[Row], flaw_of: identity.FlawOf = {}.get
+) -> tuple[pd.DataFrame, Changes]:
     """Return the table with the `arriving` rows; `stored` itself when it has them all. Packs are left to fill in."""
     touched = _same_filers(stored, arriving)
     rows = parquet.to_table(stored[touched], FILINGS).to_pylist()
@@ -58,7 +61,7 @@ def merge_filings(stored: pd.DataFrame, arriving: list[Row]) -> tuple[pd.DataFra
     if not new:
         return stored, Changes()
     received = [row for row in rows if not row["merged"]] + new
-    merged = identity.merge(received)
+    merged = identity.merge(received, flaw_of)
     rebuilt = parquet.to_frame(pa.Table.from_pylist(received + merged, FILINGS))
     table = pd.concat([stored[~touched], rebuilt]).sort_values(ORDER, ignore_index=True)
     return table, _compare([row for row in rows if row["merged"]], merged, received, new)
@@ -104,7 +107,7 @@ def _compare(before: list[Row], after: list[Row], received: list[Row], new: list
         if row["status"] == "text" and row["digest"] not in kept and row["digest"] not in already_lost
         if (row["cik"] or row["ticker"]) in filers
     }
-    note = f"Conflicting texts of one filing, where the better dated or longer is used: {name_some(sorted(lost))}."
+    note = f"{CONFLICT}: {name_some(sorted(lost))}."
     return Changes(added, max(len(changed) - added, 0), notes=(note,) if lost else ())
 
 

@@ -6,6 +6,7 @@ order of arrival cannot matter.
 
 import re
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import Any
@@ -18,7 +19,9 @@ Row = dict[str, Any]
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 WRITTEN_DATE = re.compile(r"([JFMASOND][a-z]{2})[a-z]{0,6}\s(\d\d?),\s(\d{4})")
 OPENING_CHARACTERS = 40_000
-STATUS_ORDER = {"text": 0, "pointer": 1, "empty": 2}
+# Older releases stored flawed texts. Only one that begins as the discussion is of more use than a pointer.
+WORTH = ("text", "overrun", "pointer", "index_row", "whole_report", "empty")
+FlawOf = Callable[[str], str | None]  # by digest
 
 
 @dataclass
@@ -49,7 +52,7 @@ def likely_period_year(text: str, filing_date: date | None, filing_year: int) ->
     return max(frequent)[0] if frequent else usual
 
 
-def merge(received: list[Row]) -> list[Row]:
+def merge(received: list[Row], flaw_of: FlawOf) -> list[Row]:
     """Return one row for each filing and section: the best text, with all that is known about the filing."""
     filings: list[_Filing] = []
     by_filer: dict[int | str, list[_Filing]] = {}
@@ -68,10 +71,16 @@ def merge(received: list[Row]) -> list[Row]:
     merged = []
     for filing in filings:
         best: dict[str, Row] = {}
-        for row in sorted(filing.received, key=lambda row: STATUS_ORDER[row["status"]]):
-            best.setdefault(row["section"], row)
+        for row in sorted(filing.received, key=lambda row: WORTH.index(_verdict(row, flaw_of))):
+            points = _verdict(row, flaw_of) in ("pointer", "index_row")
+            best.setdefault(row["section"], row | {"status": "pointer"} if points else row)
         merged += [row | filing.facts | {"merged": True} for row in best.values()]
     return merged
+
+
+def _verdict(row: Row, flaw_of: FlawOf) -> str:
+    is_judged = row["section"] == "7" and row["status"] == "text"
+    return (flaw_of(row["digest"]) if is_judged else None) or str(row["status"])
 
 
 def _trust(row: Row) -> tuple[Any, ...]:

@@ -1,16 +1,26 @@
-"""Filing texts, in immutable Parquet files named by a hash of what they hold."""
+"""Filing texts, in immutable Parquet files named by a hash of what they hold.
+
+For each pack, the cache has a note of the flaws that its texts would have as Item 7, so that `status` need not read
+them. Where that is missing, as in the store of an older release, or out of date, the pack is read and judged.
+"""
 
 import hashlib
+import json
 from collections.abc import Collection, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 import pyarrow as pa
 
+from pipeline.errors import TenkcastError
 from pipeline.store import parquet
+from pipeline.store.quality.discussions import FLAWS, JUDGE_VERSION, flaws_of
 from pipeline.store.schemas import PACK
+from pipeline.workspace import atomic
 
 PACK_CHARACTERS = 32_000_000
 TEXTS_PER_GROUP = 4
+NOTES = "flaws"  # a folder of the cache
 
 
 def digest_of(text: str) -> str:
@@ -20,13 +30,14 @@ def digest_of(text: str) -> str:
 class PackWriter:
     """Packs the texts that are not stored yet. `locations` maps a digest to its pack's name."""
 
-    def __init__(self, folder: Path, locations: dict[str, str]) -> None:
-        self._folder = folder
+    def __init__(self, folder: Path, locations: dict[str, str], notes: Path | None = None) -> None:
+        self._folder, self._notes = folder, notes
         present = {path.stem for path in folder.glob("*.parquet")}
         # A text whose pack was lost counts as new, so that importing it again mends the store.
         self.locations = {digest: pack for digest, pack in locations.items() if pack in present}
         self._waiting: dict[str, str] = {}
         self._characters = 0
+        self._flaws: dict[str, dict[str, str]] = {}
 
     def add(self, text: str) -> str:
         """Return the text's digest."""
@@ -45,8 +56,51 @@ class PackWriter:
         pack = digest_of("".join(digests))
         table = pa.table({"digest": digests, "text": [self._waiting[digest] for digest in digests]}, schema=PACK)
         parquet.write(self._folder / f"{pack}.parquet", table, TEXTS_PER_GROUP)
+        self._flaws[pack] = _judge(table)
+        _note_flaws(self._notes, pack, self._flaws[pack])
         self.locations.update(dict.fromkeys(digests, pack))
         self._waiting, self._characters = {}, 0
+
+    def flaw(self, digest: str) -> str | None:
+        """Return what is wrong with a packed text as Item 7; None also if its pack is lost or damaged."""
+        pack = self.locations.get(digest)
+        if pack is None:
+            return None
+        if pack not in self._flaws:
+            self._flaws[pack] = {}
+            with suppress(TenkcastError):
+                self._flaws[pack] = read_flaws(self._folder, pack, self._notes)
+                if _noted_flaws(self._notes, pack) is None:
+                    _note_flaws(self._notes, pack, self._flaws[pack])
+        return self._flaws[pack].get(digest)
+
+
+def read_flaws(folder: Path, pack: str, notes: Path | None) -> dict[str, str]:
+    """Return the flaw of each of a pack's texts that has one, by digest."""
+    noted = _noted_flaws(notes, pack)
+    if noted is not None:
+        return noted
+    with parquet.opened(folder / f"{pack}.parquet", PACK) as file:
+        return _judge(file.read(use_threads=False))
+
+
+def _judge(pack: pa.Table) -> dict[str, str]:
+    return {pack["digest"][at].as_py(): flaw for at, flaw in flaws_of(pack["text"]).items()}
+
+
+def _note_flaws(notes: Path | None, pack: str, flaws: dict[str, str]) -> None:
+    if notes:
+        atomic.write_text(notes / f"{pack}.json", json.dumps({"judge": JUDGE_VERSION, "flaws": flaws}))
+
+
+def _noted_flaws(notes: Path | None, pack: str) -> dict[str, str] | None:
+    if notes is None:
+        return None
+    with suppress(OSError, ValueError, LookupError, TypeError):
+        note = json.loads((notes / f"{pack}.json").read_bytes())
+        if note["judge"] == JUDGE_VERSION and set(dict(note["flaws"]).values()) <= FLAWS.keys():
+            return dict(note["flaws"])
+    return None
 
 
 def read_pack(folder: Path, pack: str, wanted: Collection[str]) -> Iterator[tuple[str, str]]:

@@ -11,7 +11,11 @@ from pipeline.importing.decoding import text as decoding
 from pipeline.importing.decoding.dates import parse_date
 from pipeline.importing.decoding.filenames import ticker_in
 from pipeline.importing.decoding.files import InputFile
-from pipeline.importing.filings.sections import MARKUP, extract_sections, find_headings, main_document, to_text
+from pipeline.importing.filings.cells import cut_document
+from pipeline.importing.filings.markup import MARKUP, to_text
+from pipeline.importing.filings.sections import NOT_FOUND
+from pipeline.importing.filings.submissions import main_document
+from pipeline.terms.form10k.outline import outline
 from pipeline.terms.tickers import is_ticker, normalise
 
 ACCESSION = r"(\d{10}-\d\d-\d{6})"
@@ -42,29 +46,20 @@ def read_document(file: InputFile, hints: Hints, remarks: Remarks) -> dict[str, 
     is_page = MARKUP.search(report) is not None
     if is_page and re.search("<html", report[:5000], re.IGNORECASE) and "</html" not in report[-5000:].lower():
         remarks.add("No closing tag, so the download may have been cut short", file.name)
-    sections = extract_sections(content)
-    if not is_page and _is_cut_out(text, sections["item_7"]):
-        sections["item_7"] = content
-    if not sections["item_7"]:
-        if not form:
-            raise TenkcastError(f"{file.name} has no Item 7. Import the 10-K's main document, or its Item 7 as text.")
-        remarks.add("No Item 7 was found", file.name)
+    cut = cut_document(content, text)
+    if cut.reason == NOT_FOUND and not form:
+        raise TenkcastError(f"{file.name} has no Item 7. Import the 10-K's main document, or its Item 7 as text.")
+    if cut.reason:
+        remarks.add(cut.reason, file.name)
     facts = _filer(file, content, hints) | _dates(file, content, text, hints, remarks)
     accession = _header(content, "ACCESSION NUMBER") or _first(ACCESSION, file.name)
-    return facts | sections | {"accession": accession, "source": "html" if is_page else "text"}
+    return facts | cut.texts | {"accession": accession, "source": "html" if is_page else "text"}
 
 
 def _cover_form(cover: str) -> str | None:
     """In running text, a line may happen to be "Form 10-Q"; on a cover it comes before any item."""
-    headings = find_headings(cover)
-    return _first(COVER_FORM, cover[: headings[0].start] if headings else cover)
-
-
-def _is_cut_out(text: str, discussion: str) -> bool:
-    """Whether a plain text is Item 7 itself, rather than a report that has one."""
-    items = {heading.item for heading in find_headings(text)}
-    ends_at_next_item = bool(items & {"7A", "8"}) and discussion and text.find(discussion) < COVER_CHARACTERS
-    return not ends_at_next_item and len(items & {"1", "2", "3", "5", "9", "10"}) < 2
+    items = [heading.start for heading in outline(cover) if heading.number]
+    return _first(COVER_FORM, cover[: items[0]] if items else cover)
 
 
 def _filer(file: InputFile, content: str, hints: Hints) -> dict[str, Any]:

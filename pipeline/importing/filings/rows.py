@@ -1,6 +1,5 @@
 """Filings from tables, EDGAR-CORPUS lines and edgar-crawler records."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -14,17 +13,18 @@ from pipeline.importing.decoding.cells import (
     read_names,
     read_tickers,
     read_whole_numbers,
-    unguarded,
 )
 from pipeline.importing.decoding.dates import FIRST_YEAR, LAST_YEAR, has_open_order, read_dates, telling_order
 from pipeline.importing.decoding.files import InputFile
-from pipeline.importing.decoding.tables import Table, simplify
+from pipeline.importing.decoding.tables import Table
+from pipeline.importing.filings.columns import with_sections
 from pipeline.importing.filings.documents import ACCESSION, NOT_ORIGINAL, ORIGINAL_FORM
-from pipeline.importing.filings.sections import to_text
 from pipeline.importing.listing import CIK_NAMES
 from pipeline.importing.prices.layouts import TICKER_NAMES
 from pipeline.store.schemas import SECTION_COLUMNS
 
+# Columns that may hold a whole report as well as its Item 7.
+ANY_TEXT = ("text", "content", "fulltext", "filingtext", "documenttext", "rawtext", "body", "html", "markdown")
 VOCABULARY = {
     "cik": CIK_NAMES,
     "ticker": TICKER_NAMES,
@@ -37,7 +37,7 @@ VOCABULARY = {
     "source": ("source",),
     "crawled": ("filinghtmlindex",),
     "section": ("section", "item"),
-    "item_7": ("item7", "section7", "item7text", "mdna", "mda", "mdatext", "mdnatext", "text", "content"),
+    "item_7": ("item7", "section7", "item7text", "mdna", "mda", "mdatext", "mdnatext", *ANY_TEXT),
     "item_1a": ("item1a", "section1a", "riskfactors"),
     "item_7a": ("item7a", "section7a"),
 }
@@ -111,22 +111,12 @@ def _filings(table: Table, cells: pd.DataFrame, hints: Hints, remarks: Remarks) 
         lacking = filings[names].isna().all(axis=1)
         if lacking.any():
             raise table.fault(lacking.idxmax(), f"the filing has no {what}. Give it one or remove the row.")
-    texts = {name: _texts(cells[name]) for name in SECTION_COLUMNS.values()}
-    if cells["section"].notna().any():  # a row for each section, with one column of text
-        items = cells["section"].astype("str").fillna("7").map(lambda cell: re.sub("item|section", "", simplify(cell)))
-        texts = {name: texts["item_7"].where(items == item.lower()) for item, name in SECTION_COLUMNS.items()}
-    return filings.assign(**texts)
+    return with_sections(filings, cells, remarks)
 
 
 def _years(table: Table, column: pd.Series) -> pd.Series:
     digits = column.str.replace(r"(?i)^\s*fy", "", regex=True) if is_text(column) else column
     return read_whole_numbers(table, digits, "year", FIRST_YEAR, LAST_YEAR)
-
-
-def _texts(column: pd.Series) -> pd.Series:
-    texts = unguarded(column)
-    is_page = texts.str.contains(r"(?i)^\s*<(?:!doctype|\?xml|html|body|div|p)[\s>]")
-    return texts.mask(is_page, texts[is_page].map(to_text)) if is_page.any() else texts
 
 
 def _source(table: Table) -> str:

@@ -1,69 +1,37 @@
-"""Items 7, 1A and 7A of a 10-K, in HTML or plain text."""
+"""Items 7, 1A and 7A of a 10-K, in HTML, Markdown or plain text.
 
-import logging
-import re
-import warnings
-from bisect import bisect
+Item 7 is looked for between item headings, under its bare title, in the exhibit that it points to, and last by
+edgartools. Each find is judged by what it holds. Where none passes, there is no text, and a reason.
+"""
+
+from collections.abc import Iterator
 from dataclasses import dataclass
 
-import lxml.etree
-import lxml.html
-
-from pipeline.store.pointers import is_pointer, named_exhibit
+from pipeline.importing.filings.anchors import linked_discussion
+from pipeline.importing.filings.markup import to_text
+from pipeline.importing.filings.spans import OutlinedText, item_span, under_title
+from pipeline.importing.filings.submissions import exhibits, main_document
+from pipeline.store.pointers import is_index_row, is_pointer, named_exhibit
+from pipeline.store.quality.discussions import flaw_of, has_cover
 from pipeline.store.schemas import SECTION_COLUMNS
+from pipeline.terms.form10k.contents import reads_as_discussion
+from pipeline.terms.form10k.outline import is_run_together, outline
+from pipeline.terms.form10k.titles import ITEM_ORDER
 
 __all__ = ["ReportCut", "cut_exhibit", "cut_report", "extract_sections", "is_pointer"]
 
-BLOCKS = ("p", "div", "br", "tr", "li", "table", "hr", "center", "pre", "h1", "h2", "h3", "h4", "h5", "h6")
-MARKUP = re.compile(r"<(?:html|body|div|p|font|span|td|br|h[1-6])[\s>/]", re.IGNORECASE)
-SGML_TAG = re.compile(r"</?(?:page|table|caption|s|c|fn|f\d+|text|document)>", re.IGNORECASE)
-
-HEADING = re.compile(
-    r"^[ \t]*(?:part\s+[iv]+[\s,.:|\u2013\u2014-]*)?i ?t ?e ?ms?\s*(\d{1,2}) ?(?:\(?([a-c])\)?(?![a-z]))?"
-    r"(?:\.?\s*(?:and|&)\s*\d{1,2}[a-c]?)?(?!\.?\d)[\s.:|\u2013\u2014-]*(?=(.{0,200}))",
-    re.IGNORECASE | re.MULTILINE,
+NOT_FOUND = "No Item 7 was found"
+POINTS_ELSEWHERE = "Item 7 only points to another place, so no text was stored"
+POINTS_TO_EXHIBIT = (
+    "Item 7 only points to an exhibit, so no text was stored (the complete submission, a .txt file on EDGAR, has it)"
 )
-# How each item's title begins. A line that starts with "Item 8" and goes on otherwise is a cross-reference.
-TITLES = {
-    "1": "business|description|our business|general",
-    "1A": "risk",
-    "1B": "unresolved",
-    "1C": "cyber",
-    "2": "propert|description",
-    "3": "legal",
-    "4": "mine|submission|.?reserved|.?removed",
-    "5": "market",
-    "6": "selected|.?reserved|.?removed|five|consolidated selected",
-    "7": "management|combined|md&a",
-    "7A": "quantitative|qualitative|market|disclosures",
-    "8": "financial|consolidated|audited|index",
-    "9": "changes|disagreements",
-    "9A": "controls",
-    "9B": "other",
-    "10": "directors|trustees",
-    "11": "executive",
-    "12": "security",
-    "13": "certain",
-    "14": "principal|exhibits|controls",
-    "15": "exhibits",
-}
-ORDER = {item: position for position, item in enumerate(TITLES)}
-CROSS_REFERENCE = re.compile(r"[\"\u201d]|\b(?:of|in|to) this\b|\b(?:for (?:a|more|further|additional)|above|below)\b")
-DISCUSSION_TITLE = re.compile(
-    r"^management.{0,2}s discussion and analysis[^.\d\n]{0,70}$", re.IGNORECASE | re.MULTILINE
-)
-AFTER_DISCUSSION = re.compile(
-    r"^(?:report of independent|management.{0,2}s (?:annual )?report on internal control|notes to (?:the )?consolidated"
-    r"|signatures$|exhibit index$)[^.\n]{0,80}$",
-    re.IGNORECASE | re.MULTILINE,
-)
-SHORTEST_DISCUSSION = 5_000
+ONLY_INDEXED = "Item 7 is only a row of an index, and no discussion was found under a title, so no text was stored"
+BREAKS_OFF = "The report breaks off inside Item 7, so no text was stored (download it again)"
+MIXED = "Item 7 could not be told from the rest of the whole report, so no text was stored"
 
-
-@dataclass(frozen=True)
-class Heading:
-    item: str
-    start: int
+SHORT_ITEM = 8_000  # characters; below this, an Item 7 may be a mere preface to a discussion elsewhere
+# A later kind of title counts only in a report that has none of the earlier ones.
+TITLE_KINDS = (("discussion",), ("review",), ("results",))
 
 
 @dataclass(frozen=True)
@@ -73,134 +41,101 @@ class ReportCut:
     reason: str | None = None  # why Item 7 has no text of its own
 
 
-def cut_report(document: str) -> ReportCut:
-    """Cut a 10-K, and say why if it has no discussion."""
-    texts = extract_sections(document)
-    if not texts["item_7"]:
-        return ReportCut(texts, reason="No Item 7 was found")
-    if is_pointer(texts["item_7"]):
-        return ReportCut(texts, named_exhibit(texts["item_7"]), "Item 7 only points to another document")
-    return ReportCut(texts)
-
-
-def cut_exhibit(document: str) -> str:
-    """Return the discussion in an annual report to shareholders, or ""."""
-    text = to_text(main_document(document))
-    found = _under_title(text) if DISCUSSION_TITLE.search(text) else ""
-    return found if len(found) >= SHORTEST_DISCUSSION else ""
-
-
 def extract_sections(html: str) -> dict[str, str]:
     """Return the texts of a 10-K under the keys item_7, item_1a and item_7a; "" for one that is not there.
 
-    Takes HTML, plain text or a complete submission. Each text starts with its heading.
+    Takes HTML, Markdown, plain text or a complete submission. Each text starts with its heading.
     """
-    report = main_document(html)
-    text = to_text(report)
-    sections = split_sections(text)
-    discussion = sections["item_7"]
-    # Some reports put the discussion in a later part, or have only an index of items.
-    if (not discussion or is_pointer(discussion)) and DISCUSSION_TITLE.search(text):
-        found = _ask_edgartools(report) if MARKUP.search(report) else ""
-        found = found if len(found) >= SHORTEST_DISCUSSION else _under_title(text)
-        if len(found) >= SHORTEST_DISCUSSION:
-            sections["item_7"] = found
-    return sections
+    return cut_report(html).texts
 
 
-def main_document(submission: str) -> str:
-    """Return the report itself from a complete submission, which has its exhibits after it."""
-    opening = re.search(r"<DOCUMENT>\s*<TYPE>.{0,1000}?<TEXT>", submission[:200_000], re.DOTALL)
-    if opening is None:
-        return submission
-    end = submission.find("</TEXT>", opening.end())
-    return submission[opening.end() : end if end >= 0 else None]
+def cut_report(document: str, text: str | None = None) -> ReportCut:
+    """Cut a 10-K, and say why if it has no discussion. `text` is that of its main document, if already at hand."""
+    page = main_document(document)
+    report = _read(to_text(page) if text is None else text)
+    texts = {name: report.text[slice(*item_span(report, item))].strip() for item, name in SECTION_COLUMNS.items()}
+    item, reason = _numbered(report)
+    if reason or len(item) < SHORT_ITEM:
+        others = _elsewhere(report, document, item, reason)
+        if found := next((other for other in others if len(other) > 2 * len(item) * (not reason)), ""):
+            item, reason = found, None
+    if reason in (NOT_FOUND, ONLY_INDEXED) and "discussion" in report.text.lower():
+        linked = _read(to_text(linked_discussion(page)))
+        found = linked.text[: linked.before_statements(0, len(linked.text))].strip()
+        if _is_sound(found) and not any(heading.kind == "risks" for heading in linked.headings):
+            item, reason = found, None
+    exhibit = named_exhibit(item) if reason == POINTS_ELSEWHERE else None
+    return ReportCut(texts | {"item_7": item}, exhibit, POINTS_TO_EXHIBIT if exhibit else reason)
 
 
-def to_text(document: str) -> str:
-    """Return what a reader sees: a line for each paragraph or table row, and never two words glued together."""
-    if not MARKUP.search(document):
-        text = SGML_TAG.sub(" ", document)
-    else:
-        parser = lxml.html.HTMLParser(encoding="utf-8", remove_comments=True, remove_pis=True, huge_tree=True)
-        root = lxml.etree.fromstring(document.encode(errors="replace"), parser)
-        if root is None:
-            return ""
-        for element in list(root.iter("head", "script", "style", "ix:header")):
-            element.clear(keep_tail=True)
-        preformatted = {element for block in root.iter("pre") for element in block.iter()}
-        in_rows = {element for row in root.iter("tr") if len(row) > 1 for element in row.iterdescendants("p", "div")}
-        for element in root.iter():
-            text, tail = element.text or "", element.tail or ""
-            if element not in preformatted:
-                text, tail = text.replace("\n", " "), tail.replace("\n", " ")
-            is_cell = element.tag in ("td", "th") or (element in in_rows and len(element.getparent()) == 1)
-            edge = " " if is_cell else "\n" if element.tag in BLOCKS else ""
-            element.text, element.tail = _storable(edge + text), _storable(edge + tail)
-        text = "".join(root.itertext())
-    lines = (" ".join(line.split()) for line in text.replace("\u200b", "").splitlines())
-    return "\n".join(line for line in lines if line)
+def cut_exhibit(document: str) -> str:
+    """Return the discussion in an annual report to shareholders, or "" if it has none beyond doubt."""
+    report = _read(to_text(main_document(document)))
+    item, reason = _numbered(report)
+    return item if not reason and _is_sound(item) else next(_titled(report, TITLE_KINDS), "")
 
 
-def split_sections(text: str) -> dict[str, str]:
-    """Cut plain text at its item headings.
-
-    An item runs to the next heading of a later item. The table of contents, page headers and stray references make
-    several such spans; the right one is the longest that does not run across other items.
-    """
-    headings = find_headings(text)
-    return {column: _longest_span(text, headings, item) for item, column in SECTION_COLUMNS.items()}
-
-
-def find_headings(text: str) -> list[Heading]:
-    headings = []
-    for match in HEADING.finditer(text):
-        item, title = match[1] + (match[2] or "").upper(), match[3]
-        titled = item in TITLES and re.match(TITLES[item], title, re.IGNORECASE)
-        if titled and match[0].lstrip()[0].isupper() and not CROSS_REFERENCE.search(title[:120]):
-            headings.append(Heading(item, match.start()))
-    return headings
+def _read(text: str) -> OutlinedText:
+    """Where no heading opens a line, as in text taken from a PDF, headings are looked for within lines."""
+    headings = outline(text)
+    if not is_run_together(text) and not any(heading.kind in ("7", "discussion") for heading in headings):
+        within_lines = outline(text, run_together=True)
+        if {"7", "8"} <= {heading.kind for heading in within_lines}:
+            headings = within_lines
+    return OutlinedText(text, headings)
 
 
-def _longest_span(text: str, headings: list[Heading], item: str) -> str:
-    best = (0, 0)
-    start: int | None = None
-    earlier: set[str] = set()
-    for heading in [*headings, Heading("15", len(text))]:
-        if heading.item == item:
-            start, earlier = heading.start if start is None or len(earlier) > 1 else start, set()
-        elif ORDER[heading.item] < ORDER[item]:
-            earlier.add(heading.item)
-        elif start is not None:
-            if len(earlier) < 2 and heading.start - start > best[1] - best[0]:
-                best = (start, heading.start)
-            start, earlier = None, set()
-    return text[best[0] : best[1]].strip()
+def _numbered(report: OutlinedText) -> tuple[str, str | None]:
+    """Return what stands under the heading of Item 7, and what is wrong with it. Only a pointer is kept if wrong."""
+    start, stop = item_span(report, "7")
+    if start == stop:
+        return "", NOT_FOUND
+    item = report.text[start : report.before_statements(start, stop)].strip()
+    if stop == len(report.text) and _is_report(report, start) and not is_pointer(item):
+        # No later item has a heading: either the last parts have bare titles, or they are missing.
+        item = under_title(OutlinedText(report.text, report.between(start, stop)), ("7",))
+        if report.text.endswith(item):
+            return "", BREAKS_OFF
+    reasons = {None: None, "pointer": POINTS_ELSEWHERE, "index_row": ONLY_INDEXED}
+    reason = reasons.get(flaw_of(item), MIXED)
+    return "" if reason == MIXED else item, reason
 
 
-def _under_title(text: str) -> str:
-    """Return the longest passage from the discussion's bare title to the next item or the audited statements."""
-    ends = [heading.start for heading in find_headings(text)] + [end.start() for end in AFTER_DISCUSSION.finditer(text)]
-    ends = [*sorted(ends), len(text)]
-    spans = [(title.start(), ends[bisect(ends, title.start())]) for title in DISCUSSION_TITLE.finditer(text)]
-    start, stop = max(spans, key=lambda span: span[1] - span[0])
-    return text[start:stop].strip()
+def _is_report(report: OutlinedText, before: int) -> bool:
+    """Whether there is more to the text than an excerpt that ends with Item 7."""
+    items = {heading.kind for heading in report.between(0, before) if heading.kind in ITEM_ORDER}
+    return len(items) > 2 or has_cover(report.text)
 
 
-def _storable(text: str) -> str:
-    """lxml reads control characters, but refuses to be given them back."""
-    return text if text.isprintable() else re.sub("[\x00-\x09\x0b-\x1f\ufffe\uffff]", " ", text)
+def _elsewhere(report: OutlinedText, document: str, item: str, reason: str | None) -> Iterator[str]:
+    """Yield the discussions that stand outside the heading of Item 7, the likeliest first."""
+    if reason == BREAKS_OFF:
+        return
+    named = named_exhibit(item)
+    attached = (
+        max(map(cut_exhibit, exhibits(document, kind)), key=len, default="")
+        for kind in dict.fromkeys([named or "EX-13", "EX-13", *(["EX-99"] if named else [])])
+    )
+    if named:
+        yield from filter(None, attached)
+    if is_index_row(item):
+        # The headings of Items 7 and 7A, one above the other, with the text of both below.
+        start, stop = item_span(report, "7")
+        below, end = item_span(report, "7A")
+        joint = report.text[start : report.before_statements(below, end)].strip()
+        if stop == below and _is_sound(joint):
+            yield joint
+    yield from _titled(report, TITLE_KINDS[: 2 if reason in (POINTS_ELSEWHERE, ONLY_INDEXED) else 1])
+    yield from filter(None, attached)
+    if reason == NOT_FOUND:
+        untitled, flaw = _numbered(report.by_numbers_alone())
+        if not flaw and _is_sound(untitled):
+            yield untitled
 
 
-def _ask_edgartools(html: str) -> str:
-    from edgar.documents import ParserConfig, parse_html
-    from edgar.documents.exceptions import ParsingError
+def _titled(report: OutlinedText, kinds: tuple[tuple[str, ...], ...]) -> Iterator[str]:
+    return (found for kind in kinds if (found := under_title(report, kind)) and not flaw_of(found))
 
-    logging.getLogger("edgar.documents").setLevel(logging.ERROR)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        try:
-            section = parse_html(html, ParserConfig(form="10-K")).sections.get_item("7")
-            return str(section.text()).strip() if section else ""
-        except ParsingError:
-            return ""
+
+def _is_sound(text: str) -> bool:
+    return reads_as_discussion(text) and flaw_of(text) is None

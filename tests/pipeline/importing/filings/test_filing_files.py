@@ -9,7 +9,7 @@ import pytest
 
 from pipeline.errors import TenkcastError
 from pipeline.importing.decoding import tables
-from pipeline.importing.filings import sections
+from pipeline.importing.filings.anchors import linked_discussion
 from pipeline.importing.filings.sections import extract_sections, is_pointer
 from pipeline.importing.importer import import_files
 
@@ -153,7 +153,7 @@ def test_a_bad_filing_is_refused_with_its_cause(load, store, name, content, mess
 @pytest.mark.parametrize("name", ["aapl-10-k-2024-11-01", "nflx-10-k-2025-01-27", "unp-10-k-2025-02-07"])
 def test_real_discussions_have_the_words_that_edgartools_finds(shared, name):
     page = gzip.decompress((shared / "formats" / "filings" / f"{name}.html.gz").read_bytes()).decode()
-    ours, theirs = extract_sections(page)["item_7"], sections._ask_edgartools(page)
+    ours, theirs = extract_sections(page)["item_7"], linked_discussion(page)
     assert ours.startswith("Item 7.") and not is_pointer(ours)
     paragraphs = [" ".join(line.split()) for line in theirs.splitlines() if len(line) > 300 and "   " not in line]
     letters = re.sub(r"[^a-z]", "", ours)
