@@ -46,6 +46,9 @@ def _show_totals(report: "StatusReport") -> None:
     say(f"Companies   {report.companies:,} listed, {counted(report.membership_spells, 'spell')} in the index")
     say(f"Prices      {prices if report.daily_prices else 'none'}")
     say(f"Filings     {report.filings:,} stored, {report.usable_filings:,} usable, {report.undated_filings:,} undated")
+    if report.filings_without_text:
+        missing = counted(report.filings_without_text, "filing")
+        say(f"Item 7      missing from {missing}; `refresh` with an SEC identity follows pointers to their exhibits")
     say()
 
 

@@ -14,6 +14,7 @@ from pipeline.features.panel import MIN_RETURNS, monthly_panel
 from pipeline.store import Store
 from pipeline.store.matching import match_filings
 from pipeline.store.quality.flags import FLAG_LABELS, Flag, price_flags
+from pipeline.store.quality.texts import suspect_flags
 from pipeline.terms.targets import MARKET
 
 
@@ -56,6 +57,7 @@ class StatusReport:
     left_out: tuple[LeftOut, ...]
     flags: tuple[Flag, ...]
     next_steps: tuple[str, ...]
+    filings_without_text: int = 0  # Item 7 is a pointer or empty, whoever the filer
 
     @property
     def coverage(self) -> pd.DataFrame:
@@ -84,6 +86,7 @@ def status_report(store: Store) -> StatusReport:
     # Each ticker's rows are together, so its last day is where the next one starts.
     last_days = pd.Series(days[np.searchsorted(firm, np.arange(len(tickers)), side="right") - 1], index=tickers)
     flags = [*price_flags(prices, store.marks()), *_text_flags(usable, last_days[firms], market_days)]
+    flags += suspect_flags(store)
     left_out = [
         *_filings_left_out(filings, matched, companies),
         *_prices_left_out(tickers, firm, days, market_days, companies),
@@ -101,6 +104,7 @@ def status_report(store: Store) -> StatusReport:
         filings=len(filings),
         usable_filings=usable["filing"].nunique(),
         undated_filings=int(filings["filing_date"].isna().sum()),
+        filings_without_text=int((filings["status"] != "text").sum()),
         years=tuple(_coverage(tickers, firm, prices["date"], is_market, usable, membership)),
         left_out=tuple(entry for entry in left_out if entry.count),
         flags=tuple(sorted(flags, key=lambda flag: list(FLAG_LABELS).index(flag.kind))),

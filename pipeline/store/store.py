@@ -126,12 +126,12 @@ class Store:
         """
         with self.workspace.writing():
             stored = parquet.read_frame(self._filings, FILINGS)
-            writer = packs.PackWriter(self._texts, _locations(stored))
+            writer = packs.PackWriter(self._texts, _locations(stored), self.workspace.cache / packs.NOTES)
             intact = set(writer.locations)
             try:
                 arriving = [row for frame in _each(frames) for row in receive(frame, writer)]
                 writer.flush()
-                table, changes = merge_filings(stored, arriving)
+                table, changes = merge_filings(stored, arriving, writer.flaw)
                 if table is not stored or writer.locations.keys() != intact:
                     located = table["digest"].map(writer.locations).astype("str").fillna(table["pack"])
                     parquet.write_frame(self._filings, table.assign(pack=located), FILINGS)

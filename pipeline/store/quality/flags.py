@@ -16,6 +16,7 @@ FLAG_LABELS = FAULT_LABELS | {
     "gap": "Gaps in a price history",
     "ended": "Prices that stop early",
     "no_recent_text": "Firms without recent text",
+    "suspect_text": "Stored texts that are not Item 7 alone (import or refresh them again)",
 }
 SHORTEST_STRETCH = 10  # market days
 
