@@ -7,6 +7,7 @@ and give a t statistic with that many degrees of freedom (the equal-weighted cos
 Watson, 2018). `benchmarks/inference.py` shows by simulation that the levels hold.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -37,8 +38,10 @@ def skill(squared: np.ndarray, rival: np.ndarray, months: np.ndarray) -> Skill:
     if not (own.sum() > 0 and other.sum() > 0):
         return Skill(1.0 if other.sum() > own.sum() else np.nan, np.nan, np.nan)
     ratio = np.sqrt(own.sum() / other.sum())
-    # To first order, the error of the log of the ratio is the mean of this series.
-    reach = margin((own / own.mean() - other / other.mean()) / 2, origins, (1 - CONFIDENCE) / 2)
+    # To first order, the error of the log of the ratio is the mean of the first series at the estimate, and of the
+    # second where there is no gain. Over few years either alone is too sure of itself, so the wider one counts.
+    errors = (own / own.mean() - other / other.mean()) / 2, (own - other) / (own + other).mean()
+    reach = np.max([margin(each, origins, (1 - CONFIDENCE) / 2) for each in errors])
     return Skill(*(float(1 - ratio * np.exp(shift)) for shift in (0, reach, -reach)))
 
 
@@ -56,14 +59,19 @@ def margin(values: np.ndarray, origins: np.ndarray, tail: float) -> float:
 
     Both are (origins,), and the origins are increasing counts of months.
     """
+    cosines = _cosines(tuple(origins.tolist()), tail)
+    return float(np.linalg.norm(cosines @ values)) if len(cosines) else np.nan
+
+
+@lru_cache(maxsize=64)  # a backtest asks for thousands of intervals on a few sets of origins
+def _cosines(origins: tuple[int, ...], tail: float) -> np.ndarray:
+    """Return (degrees of freedom, origins), scaled so that the length of a series' projection is its margin."""
     count = len(origins)
-    years = np.minimum(np.diff(origins), HORIZONS).sum() / HORIZONS + 1  # of outcomes
-    if years < 2:
-        return np.nan
-    freedom = max(1, int(COSINES_A_YEAR * int(years)))
+    years = int(np.minimum(np.diff(origins), HORIZONS).sum()) // HORIZONS + 1  # of outcomes
+    if not (freedom := int(COSINES_A_YEAR * years)):
+        return np.zeros((0, count))
     cosines = np.cos(np.pi * np.outer(np.arange(1, freedom + 1), np.arange(count) + 0.5) / count)
     # Overlap leaves less in the swings than in the mean. This scale undoes that exactly where it is at its worst:
     # when two origins are correlated by the whole share of outcome months that they have in common.
-    shared = np.maximum(1 - np.abs(origins[:, None] - origins) / HORIZONS, 0)
-    scale = shared.mean() / np.sum(cosines @ shared * cosines)
-    return float(stats.t.isf(tail, freedom) * np.sqrt(scale * np.sum((cosines @ values) ** 2)))
+    shared = np.maximum(1 - np.abs(np.subtract.outer(origins, origins)) / HORIZONS, 0)
+    return stats.t.isf(tail, freedom) * np.sqrt(shared.mean() / np.sum(cosines @ shared * cosines)) * cosines
