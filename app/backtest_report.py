@@ -23,10 +23,10 @@ def show_backtests(runs: Sequence[Run]) -> None:
     manifest = runs[0].manifest
     if manifest.simulated:
         say(SIMULATED)
-    each = [int(origin[:4]) + 1 for origin in manifest.origins]
-    years = f"{each[0]} to {each[-1]}" if each[-1] - each[0] == len(each) - 1 > 1 else ", ".join(map(str, each))
     members = ", members of the index only" if manifest.settings["members_only"] else ""
-    say(f"Backtest of {years}; {manifest.settings['protocol']} protocol{members} (run {runs[-1].manifest.id})\n")
+    say(
+        f"Backtest of {manifest.years}; {manifest.settings['protocol']} protocol{members} (run {runs[-1].manifest.id})\n"
+    )
     if len(runs) > 1:
         tables = {run.manifest.settings["topics"]: _by_model(run.table("scores", by="all"), "rmse") for run in runs}
         plain = next(iter(tables.values())).drop(index=TEXT_MODELS, errors="ignore")

@@ -13,6 +13,8 @@ from tenkcast.calling import Folder, Names, Place, destination, explained, liste
 if TYPE_CHECKING:
     import pandas as pd
 
+    from pipeline.runs.format import Run
+
 
 @explained
 def backtest(
@@ -23,6 +25,7 @@ def backtest(
     topics: int | str | Iterable[int] | None = None,
     sections: Names = None,
     members_only: bool = False,
+    origins: str = "december",
     ranks: int | None = None,
     out: Place | None = None,
     workspace: Folder = None,
@@ -30,30 +33,56 @@ def backtest(
 ) -> pd.DataFrame:
     """Return the forecasts of these years beside their outcomes, as `out` would hold them.
 
-    `attrs["runs"]` has the ID of the stored run for each number of `topics`.
+    Each year's model is trained at the December before it; with `origins="monthly"` it also forecasts from January to
+    November. `attrs["runs"]` has the ID of the stored run for each number of `topics`.
 
     >>> table = tenkcast.backtest(years=range(2020, 2022), models=["har"])
     >>> table.origin.unique().tolist()
     ['2019-12', '2020-12']
     """
+    runs = store_backtests(
+        years, protocol, models, topics, sections, members_only, origins, ranks, out, workspace, progress
+    )
+    import pandas as pd
+
+    from pipeline.jobs.backtest import forecasts_asked_for
+
+    table = pd.concat(forecasts_asked_for(runs), ignore_index=True)
+    table.attrs["runs"] = [run.manifest.id for run in runs]
+    return table
+
+
+@explained
+def store_backtests(
+    years: int | str | Iterable[int],
+    protocol: str | None,
+    models: Names,
+    topics: int | str | Iterable[int] | None,
+    sections: Names,
+    members_only: bool,
+    origins: str,
+    ranks: int | None,
+    out: Place | None,
+    workspace: Folder,
+    progress: bool | Progress = True,
+) -> list[Run]:
+    """Do all of `backtest` but load the forecasts, which from monthly origins take gigabytes."""
     from pipeline.jobs.ranks.running import on_ranks
-    from pipeline.workspace.tabular import write_table
 
     chosen_years, folder = parse_years(",".join(_words(years) or ())), opened(workspace)
     settings = train_settings(folder, models, sections, protocol=protocol, ranks=ranks)
     variants = [settings.overridden(topics=count) for count in _words(topics) or [None]]
-    file, job = destination(out), "pipeline.jobs.backtest:backtest"
+    file, job, shown = destination(out), "pipeline.jobs.backtest:backtest_from", reporter(progress)
     runs = [
-        on_ranks(settings.ranks, job, folder, each, chosen_years, members_only, progress=reporter(progress))
+        on_ranks(settings.ranks, job, folder, each, chosen_years, members_only, origins, progress=shown)
         for each in variants
     ]
-    from pipeline.jobs.backtest import forecasts_asked_for
-
-    table = forecasts_asked_for(runs)
     if file:
-        write_table(table, file)
-    table.attrs["runs"] = [run.manifest.id for run in runs]
-    return table
+        from pipeline.jobs.backtest import forecasts_asked_for
+        from pipeline.workspace.pieces import write_pieces
+
+        write_pieces(forecasts_asked_for(runs), file)
+    return runs
 
 
 def _words(numbers: int | str | Iterable[int] | None) -> tuple[str, ...] | None:

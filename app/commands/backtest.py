@@ -16,7 +16,7 @@ from app.options import (
 
 def backtest(
     years: Annotated[
-        str, typer.Option(metavar="2012-2021", help="The years to forecast, each from the December before.")
+        str, typer.Option(metavar="2012-2021", help="The years to forecast, each by a model of the December before.")
     ],
     protocol: ProtocolOption = None,
     models: ModelsOption = None,
@@ -27,32 +27,28 @@ def backtest(
     members_only: Annotated[
         bool, typer.Option("--members-only", help="Score only the firms in the index at each origin.")
     ] = False,
+    origins: Annotated[
+        str,
+        typer.Option(
+            metavar="december|monthly",
+            help="With monthly, each year's model also forecasts from January to November, as the schedule has it do.",
+        ),
+    ] = "december",
     ranks: RanksOption = None,
     out: OutOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
     """Forecast past years from what was known at the time, and score the models."""
-    import tenkcast
     from app import console
     from pipeline.jobs.ranks.running import lead
+    from tenkcast.backtests import store_backtests
 
     def work() -> None:
         opened = console.open_workspace(workspace)
-        table = tenkcast.backtest(
-            years,
-            protocol=protocol,
-            models=models,
-            topics=topics,
-            sections=sections,
-            members_only=members_only,
-            ranks=ranks,
-            out=out,
-            workspace=opened,
-        )
+        runs = store_backtests(years, protocol, models, topics, sections, members_only, origins, ranks, out, opened)
         from app.backtest_report import show_backtests
-        from pipeline.runs import catalogue
 
-        show_backtests([catalogue.find(opened, run) for run in table.attrs["runs"]])
+        show_backtests(runs)
         if out:
             console.warn(f"Wrote {out}.")
 

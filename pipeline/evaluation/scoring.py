@@ -1,76 +1,91 @@
-"""A backtest's report. Models are compared on the same rows, and an origin, not a row, is the unit of evidence."""
+"""A backtest's scores, from its tallies. An origin, not a row, is the unit of evidence; see `models.evidence`.
+
+A month's squared errors part exactly in two: that of the mean across firms, which is the market's level, and those of
+the firms about that mean.
+"""
+
+from collections.abc import Iterator
 
 import numpy as np
 import pandas as pd
 
+from pipeline.evaluation.tallies import totals
+from pipeline.models import evidence
 from pipeline.models.table import FORCED_TEXT
 from pipeline.runs.format import TABLES
 
-KEY = ["origin", "ticker", "target", "horizon"]
-RESAMPLES = 10_000
-MIN_ORIGINS = 3  # for an interval
+RIVALS = ("yardstick", "har")  # the first is the one that the record is stated against
+PARTS = ("all", "firms", "market")
+BREAKDOWNS = ("all", "year", "horizon")
+TEXT_GROUPS = {
+    "all": ("tsrga", "rows", "squared"),
+    "with_text": ("tsrga", "text_rows", "text_squared"),
+    "forced": (FORCED_TEXT, "text_rows", "text_squared"),
+}
 
 
-def scores(forecasts: pd.DataFrame) -> pd.DataFrame:
-    """Score forecasts that have `actual` and the historical `mean`, overall, by year and by horizon."""
-    rows = forecasts.dropna(subset="actual").astype(dict.fromkeys(("origin", "target", "model"), "category"))
-    rows = rows.assign(
-        all=0,
-        year=rows.origin.map(lambda origin: int(origin[:4]) + 1).astype(int),
-        squared=(rows.forecast - rows.actual) ** 2,
-        mean_squared=(rows["mean"] - rows.actual) ** 2,
-        coverage=rows.actual.between(rows.lower, rows.upper),
-    )
-    cells = ["all", "year", "horizon", "target", "model"]
-    correlations = _rank_correlations(rows, cells)
-    tables = []
-    for by in ("all", "year", "horizon"):
+def scores(tallies: pd.DataFrame) -> pd.DataFrame:
+    """Return TABLES["scores"]: each model's errors overall, by year and by horizon."""
+    rows, tables = _labelled(tallies), []
+    rows["of_mean"] = rows.actual_squared - 2 * rows["mean"] * rows.actual + rows.rows * rows["mean"] ** 2
+    for by in BREAKDOWNS:
         keys = [by, "target", "model"]
-        groups = rows.groupby(keys)
-        table = groups[["squared", "mean_squared", "coverage"]].mean()
-        rmse = np.sqrt(table.squared)
-        table = table.assign(
-            rows=groups.size(),
-            rmse=rmse,
-            skill=1 - rmse / rmse.xs("har", level="model").reindex(rmse.index.droplevel("model")).to_numpy(),
-            vs_mean=rmse / np.sqrt(table.mean_squared),
-            rank_correlation=correlations.groupby(keys).mean(),
-        )
+        table = totals(rows, keys).sort_index()
+        har = table.rmse.xs("har", level="model").reindex(table.index.droplevel("model")).to_numpy()
+        of_mean = np.sqrt(rows.groupby(keys).of_mean.sum() / table.rows)
+        table = table.assign(skill=1 - table.rmse / har, vs_mean=table.rmse / of_mean)
         tables.append(table.rename_axis(["key", "target", "model"]).reset_index().assign(by=by))
-    return pd.concat(tables, ignore_index=True).astype({"target": "str", "model": "str"})[list(TABLES["scores"])]
+    return pd.concat(tables, ignore_index=True)[list(TABLES["scores"])]
 
 
-def text_gain(forecasts: pd.DataFrame, firms: pd.DataFrame) -> pd.DataFrame:
-    """Return the share of RMSE that text saves, with a 95% interval from resampling whole origins."""
-    rows = forecasts[forecasts.model.str.startswith("tsrga")].dropna(subset="actual")
-    rows = rows.assign(squared=(rows.forecast - rows.actual) ** 2)
-    squared = rows.pivot(index=KEY, columns="model", values="squared").reset_index()
-    squared = squared.merge(firms[["origin", "ticker", "text_note"]], on=["origin", "ticker"])
-    with_text = squared[squared.text_note.isna()]
-    groups = (("all", squared, "tsrga"), ("with_text", with_text, "tsrga"), ("forced", with_text, FORCED_TEXT))
-    gains = [
-        (target, group, *gain(of_target.groupby("origin")[[model, "tsrga_no_text"]].sum().to_numpy()))
-        for group, chosen, model in groups
-        if model in squared
-        for target, of_target in chosen.groupby("target")
+def skills(tallies: pd.DataFrame) -> pd.DataFrame:
+    """Return TABLES["skills"]: each model against each of RIVALS, in all and in the two parts of its errors."""
+    rows = _labelled(tallies)
+    market = (rows.forecast - rows.actual) ** 2 / rows.rows
+    errors = {"all": rows.squared, "firms": (rows.squared - market).clip(lower=0), "market": market}
+    wide = pd.DataFrame(errors).set_index([rows[name] for name in ("target", "month", "year", "horizon", "model")])
+    found = [
+        (*cell[:2], target, *cell[2:])
+        for target, of_target in wide.groupby("target")
+        for cell in _skills_of(of_target.unstack("model"))
     ]
+    return pd.DataFrame(found, columns=list(TABLES["skills"]))
+
+
+def text_gain(tallies: pd.DataFrame) -> pd.DataFrame:
+    """Return TABLES["text_gain"]: the share of RMSE that text saves."""
+    gains = []
+    for group, (model, count, squared) in TEXT_GROUPS.items():
+        rows = tallies[tallies.model.isin([model, "tsrga_no_text"]) & (tallies[count] > 0)]
+        if rows.model.nunique() < 2:
+            continue
+        for target, of_target in rows.groupby("target"):
+            sums = of_target.pivot_table(squared, "origin", "model", "sum")
+            gain = evidence.skill(sums[model].to_numpy(), sums.tsrga_no_text.to_numpy(), _months(sums.index))
+            gains.append((target, group, *gain, len(sums)))
     return pd.DataFrame(gains, columns=list(TABLES["text_gain"]))
 
 
-def gain(sums: np.ndarray) -> tuple[float, float, float, int]:
-    """Return the gain, its bounds and the origins, from (origins, 2) sums of squared errors with and without text."""
-    origins = len(sums)
-    resampled = sums[np.random.default_rng(0).integers(origins, size=(RESAMPLES, origins))].sum(axis=1)
-    lower, upper = np.quantile(1 - np.sqrt(resampled[:, 0] / resampled[:, 1]), [0.025, 0.975])
-    if origins < MIN_ORIGINS:
-        lower = upper = np.nan
-    return 1 - np.sqrt(sums[:, 0].sum() / sums[:, 1].sum()), lower, upper, origins
+def _skills_of(errors: pd.DataFrame) -> Iterator[tuple]:
+    """`errors` has a row for each origin and horizon of one target, and a column for each part and model."""
+    cells = errors.index.to_frame(index=False).assign(all=0)
+    months, sums = cells.month.to_numpy(), {column: errors[column].to_numpy() for column in errors}
+    models = errors.columns.unique("model")
+    pairs = [(model, rival) for rival in RIVALS if rival in models for model in models if model != rival]
+    for by in BREAKDOWNS:
+        for key, rows in cells.groupby(by).indices.items():
+            for model, rival in pairs:
+                for part in PARTS:
+                    skill = evidence.skill(sums[part, model][rows], sums[part, rival][rows], months[rows])
+                    yield by, key, model, rival, part, *skill
 
 
-def _rank_correlations(rows: pd.DataFrame, cells: list[str]) -> pd.Series:
-    """Return Spearman's correlation across firms in each cell; NaN where all firms have the same forecast."""
-    keys = [rows[name] for name in cells]
-    ranks = rows[["forecast", "actual"]].round(12).groupby(keys).rank()
-    ranks -= ranks.groupby(keys).transform("mean")
-    sums = (ranks**2).assign(both=ranks.forecast * ranks.actual).groupby(keys).sum()
-    return sums.both / np.sqrt(sums.forecast * sums.actual)
+def _labelled(tallies: pd.DataFrame) -> pd.DataFrame:
+    """A forecast belongs to the year of its first month, which is the year that its model was trained for."""
+    rows = tallies[tallies.model != FORCED_TEXT]
+    months = _months(rows.origin)
+    return rows.assign(all=0, month=months, year=1970 + (months + 1) // 12)
+
+
+def _months(origins: pd.Index | pd.Series) -> np.ndarray:
+    return np.array(origins, dtype="datetime64[M]").astype(int)

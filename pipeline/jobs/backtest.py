@@ -1,25 +1,37 @@
-"""Walking the models forward: each year is forecast from the December before it, as if nothing later existed."""
+"""Walking the models forward, as if nothing later existed: trained each December, and perhaps updated each month."""
 
-from collections.abc import Sequence
+import tempfile
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from pipeline.design.problem import Design
 from pipeline.design.protocols import build_design
-from pipeline.errors import TenkcastError
+from pipeline.errors import TenkcastError, UsageError
 from pipeline.evaluation import scoring
+from pipeline.evaluation.members import members_on
+from pipeline.evaluation.tallies import tally
 from pipeline.features.known import Snapshot
-from pipeline.jobs.training import count_known, describe, read_known, require_data
+from pipeline.features.text.counts import WordCounts
+from pipeline.jobs.origins import read_known
+from pipeline.jobs.training import count_known, describe, require_data
 from pipeline.models.cluster import ONE_PROCESS, Cluster
 from pipeline.models.forecaster import Forecaster, firms_table
 from pipeline.models.table import FORCED_TEXT, MODELS, in_order
-from pipeline.progress import SILENT, Progress
+from pipeline.progress import SILENT, Advance, Progress
 from pipeline.runs import catalogue, selection
-from pipeline.runs.format import Run
+from pipeline.runs.format import Run, stored_form
 from pipeline.store import Store
 from pipeline.terms.targets import TARGETS
 from pipeline.workspace.folder import Workspace
+from pipeline.workspace.pieces import Spool
 from pipeline.workspace.settings import TrainSettings
+
+ORIGINS_A_YEAR = {"december": 1, "monthly": 12}
+OUTSIDER = "not in the index at the origin"
 
 
 def backtest(
@@ -29,71 +41,128 @@ def backtest(
     members_only: bool = False,
     progress: Progress = SILENT,
     cluster: Cluster = ONE_PROCESS,
+    origins: str = "december",
 ) -> Run:
-    """Forecast these years and store the scores. The run also holds the models that the scores are measured against."""
+    """Forecast these years and store the scores. The run also holds the models that the scores are measured against.
+
+    A year's model is trained at the December before it. With monthly `origins` it also forecasts from the end of
+    January to November, as `training.update` would.
+    """
+    if origins not in ORIGINS_A_YEAR:
+        raise UsageError(f"--origins cannot be {origins!r}. Choose {' or '.join(ORIGINS_A_YEAR)}.")
     require_data(workspace)
     membership = _membership(workspace) if members_only else None
-    asked = settings.models or MODELS
-    models = in_order([*asked, "har", *(["tsrga_no_text"] if "tsrga" in asked else [])])
-    if "tsrga" in asked and settings.protocol == "pooled":
-        models.append(FORCED_TEXT)
-    forecasts, firms = [], []
-    with workspace.writing():
+    # The forecasts wait on the workspace's disk, in a file without a name, so that a kill leaves nothing behind.
+    with workspace.writing(), tempfile.TemporaryFile(dir=workspace.root) as file:
         everything = read_known(workspace, None, progress)
-        origins = [_origin(year, everything) for year in sorted(years)]
-        counts = count_known(workspace, everything.until(origins[-1]), settings, progress)
-        for number, origin in enumerate(origins, start=1):
-            title = f"Forecasting {origin.year + 1} ({number} of {len(origins)})"
-            with progress.step(title, len(TARGETS) * len(models)) as advance:
-                known = everything.until(origin)
-                design = build_design(known, counts, settings)
-                table = Forecaster.fit(design, models, cluster, advance).forecasts(design)
-                firms.append(firms_table(design))
-                del design  # before the next one is built
-            if membership is not None:
-                outsider = ~firms[-1].ticker.isin(_members(membership, known)) & firms[-1].reason.isna()
-                firms[-1].loc[outsider, "reason"] = "not in the index at the origin"
-                table = table[~table.ticker.isin(firms[-1].ticker[outsider])]
-            means = {target: np.nanmean(known.panel.series[target]) for target in table.target.unique()}
-            forecasts.append(table.assign(actual=_actuals(table, everything), mean=table.target.map(means)))
+        schedule = [_origins(year, ORIGINS_A_YEAR[origins], everything) for year in sorted(set(years))]
+        last = everything.until(schedule[-1][-1])
+        counts = count_known(workspace, last, settings, progress)
+        walk = Walk(everything, counts, settings, membership, cluster)
+        forecasts = Spool(walk.through(schedule, progress), file)
 
-        table, all_firms = pd.concat(forecasts, ignore_index=True), pd.concat(firms, ignore_index=True)
-        if table.actual.isna().all():
+        tallies = pd.concat(walk.tallies, ignore_index=True)
+        if tallies.empty:
             raise TenkcastError("No forecast has an outcome to be scored against. Check `tenkcast status`.")
         with progress.step("Scoring"):
-            text_gain = scoring.text_gain(table, all_firms)
-            table = table[table.model != FORCED_TEXT]
-            tables = {"scores": scoring.scores(table), "text_gain": text_gain}
+            tables = {"scores": scoring.scores(tallies), "skills": scoring.skills(tallies)}
+            tables |= {"text_gain": scoring.text_gain(tallies), "tallies": tallies}
         manifest = describe(
             workspace,
-            known,
-            firms[-1],
+            last,
+            walk.firms[-1],
             kind="backtest",
-            origins=[str(origin) for origin in origins],
-            settings=settings.model_dump() | {"members_only": members_only},
+            origins=[str(origin) for year in schedule for origin in year],
+            settings=settings.model_dump() | {"members_only": members_only, "origins": origins},
         )
-        return catalogue.add(workspace, manifest, tables | {"forecasts": table, "firms": all_firms})
+        firms = pd.concat(walk.firms, ignore_index=True)
+        return catalogue.add(workspace, manifest, {**tables, "forecasts": forecasts, "firms": firms})
 
 
-def forecasts_asked_for(runs: Sequence[Run]) -> pd.DataFrame:
-    """Return the backtests' forecasts by the models in their settings; a `topics` column tells several apart."""
-    frames = []
+def backtest_from(
+    workspace: Workspace, settings: TrainSettings, years: Sequence[int], members_only: bool, origins: str, **how: Any
+) -> Run:
+    """`backtest` in the order that `on_ranks` passes arguments; the release fixed the places before `origins`."""
+    return backtest(workspace, settings, years, members_only, origins=origins, **how)
+
+
+@dataclass(frozen=True)
+class Walk:
+    """One pass through the years. It hands the forecasts on, and keeps only each origin's firms and tallies."""
+
+    everything: Snapshot
+    counts: WordCounts
+    settings: TrainSettings
+    membership: pd.DataFrame | None
+    cluster: Cluster
+    firms: list[pd.DataFrame] = field(default_factory=list)
+    tallies: list[pd.DataFrame] = field(default_factory=list)
+
+    @property
+    def models(self) -> list[str]:
+        asked = self.settings.models or MODELS
+        rivals = [name for name in scoring.RIVALS if name in MODELS]
+        models = in_order([*asked, *rivals, *(["tsrga_no_text"] if "tsrga" in asked else [])])
+        return [*models, FORCED_TEXT] if "tsrga" in asked and self.settings.protocol == "pooled" else models
+
+    def through(self, schedule: Sequence[pd.PeriodIndex], progress: Progress) -> Iterator[pd.DataFrame]:
+        """Yield the forecasts of each year, target and model, so that a reader of one model can skip the others."""
+        for number, origins in enumerate(schedule, start=1):
+            title = f"Forecasting {origins[0].year + 1} ({number} of {len(schedule)})"
+            with progress.step(title, len(TARGETS) * len(self.models) + len(origins)) as advance:
+                pieces: dict[tuple[str, str], list[pd.DataFrame]] = {}
+                for table in self._year(origins, advance):
+                    for key, piece in table[table.model != FORCED_TEXT].groupby(["target", "model"], sort=False):
+                        pieces.setdefault(key, []).append(piece)
+                    advance(1)
+                for each in pieces.values():
+                    yield stored_form("forecasts", pd.concat(each, ignore_index=True))
+
+    def _year(self, origins: pd.PeriodIndex, advance: Advance) -> Iterator[pd.DataFrame]:
+        design = build_design(self.everything.until(origins[0]), self.counts, self.settings)
+        forecaster = Forecaster.fit(design, self.models, self.cluster, advance)
+        yield self._scored(forecaster, design)
+        del design  # before the next one is built
+        for origin in origins[1:]:
+            known = self.everything.until(origin)
+            design = build_design(known, self.counts, self.settings, forecaster.vocabulary, past=False)
+            if not len(design.now):
+                raise TenkcastError(f"No firm can be forecast from {origin}. See `tenkcast status`.")
+            yield self._scored(forecaster, design)
+
+    def _scored(self, forecaster: Forecaster, design: Design) -> pd.DataFrame:
+        known, firms, table = design.known, firms_table(design), forecaster.forecasts(design)
+        if self.membership is not None:
+            members = members_on(self.membership, known.panel.market_days[-1])
+            firms.loc[~firms.ticker.isin(members) & firms.reason.isna(), "reason"] = OUTSIDER
+            table = table[table.ticker.isin(members)]
+        table = table.assign(actual=_actuals(table, self.everything))
+        tallies = tally(table, firms.ticker[firms.text_note.isna()])
+        means = {target: np.nanmean(known.panel.series[target]) for target in tallies.target.unique()}
+        self.tallies.append(tallies.assign(origin=str(known.origin), mean=tallies.target.map(means).astype(float)))
+        self.firms.append(firms)
+        return table
+
+
+def forecasts_asked_for(runs: Sequence[Run]) -> Iterator[pd.DataFrame]:
+    """Yield the backtests' forecasts by the models in their settings; a `topics` column tells several apart."""
     for run in runs:
-        settings, table = run.manifest.settings, run.table("forecasts")
-        table = selection.labelled(table[table.model.isin(settings["models"] or MODELS)], run)
-        frames.append(table.assign(topics=settings["topics"]) if len(runs) > 1 else table)
-    return pd.concat(frames, ignore_index=True)
+        settings = run.manifest.settings
+        for piece in run.pieces("forecasts"):
+            if len(table := selection.labelled(piece[piece.model.isin(settings["models"] or MODELS)], run)):
+                yield table.assign(topics=settings["topics"]) if len(runs) > 1 else table
 
 
-def _origin(year: int, everything: Snapshot) -> pd.Period:
+def _origins(year: int, most: int, everything: Snapshot) -> pd.PeriodIndex:
+    """Return the year's origins that have an outcome."""
     panel = everything.panel
-    origin, first = pd.Period(f"{year - 1}-12", "M"), panel.months[panel.priced.any(axis=1)][0]
-    if not first < origin < everything.origin:
+    december, first = pd.Period(f"{year - 1}-12", "M"), panel.months[panel.priced.any(axis=1)][0]
+    if not first < december < everything.origin:
         raise TenkcastError(
             f"{year} cannot be backtested: the workspace's completed months run from {first} to {everything.origin}. "
             "Choose other --years."
         )
-    return origin
+    return pd.period_range(december, everything.origin - 1)[:most]
 
 
 def _membership(workspace: Workspace) -> pd.DataFrame:
@@ -103,15 +172,14 @@ def _membership(workspace: Workspace) -> pd.DataFrame:
     return membership
 
 
-def _members(membership: pd.DataFrame, known: Snapshot) -> pd.Series:
-    day = known.panel.market_days[-1]
-    return membership.ticker[~(membership.start_date > day) & ~(membership.end_date <= day)]
-
-
 def _actuals(forecasts: pd.DataFrame, everything: Snapshot) -> np.ndarray:
     panel = everything.panel
-    month = panel.months.astype(str).get_indexer(forecasts.month)
-    firm = panel.tickers.get_indexer(forecasts.ticker)
-    target = pd.Index(list(TARGETS)).get_indexer(forecasts.target)
+    axes = {"target": pd.Index(list(TARGETS)), "month": panel.months.astype(str), "ticker": panel.tickers}
+    target, month, firm = (_positions(forecasts[name], axis) for name, axis in axes.items())
     values = np.array([panel.series[name] for name in TARGETS])
-    return np.where(month >= 0, values[target, month, firm], np.nan)
+    return np.where((month >= 0) & (firm >= 0), values[target, month, firm], np.nan)
+
+
+def _positions(labels: pd.Series, axis: pd.Index) -> np.ndarray:
+    codes, distinct = pd.factorize(labels)
+    return axis.get_indexer(distinct)[codes]

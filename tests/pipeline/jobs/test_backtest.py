@@ -4,7 +4,6 @@ import pytest
 from scipy import stats
 
 from pipeline.errors import TenkcastError
-from pipeline.evaluation import scoring
 from pipeline.features.panel import monthly_panel
 from pipeline.jobs.backtest import backtest
 from pipeline.runs import catalogue
@@ -49,14 +48,6 @@ def test_text_that_fails_its_test_changes_nothing_and_is_still_reported(run):
     gains = run.table("text_gain", target="beta").set_index("firms").gain
     assert gains["all"] == gains["with_text"] == 0
     assert gains["forced"] != 0
-
-
-def test_the_gains_interval_resamples_origins():
-    steady = scoring.gain(np.tile([0.81, 1.0], (5, 1)))
-    assert steady == pytest.approx((0.1, 0.1, 0.1, 5))
-    gain, lower, upper, _ = scoring.gain(np.array([[0.3, 1], [1.05, 1], [1.05, 1], [1.05, 1], [1.05, 1]]))
-    assert lower < 0 < gain < upper
-    assert np.isnan(scoring.gain(np.ones((2, 2)))[1])
 
 
 def test_members_only_scores_the_firms_in_the_index_at_the_origin(copied):
