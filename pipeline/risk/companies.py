@@ -9,6 +9,7 @@ from pipeline.risk.factors import Factors
 from pipeline.runs.format import Run
 
 MEASURES = ("volatility", "lower", "upper", "beta", "beta_lower", "beta_upper")
+AMPLE_ORIGINS = 96
 UNCALIBRATED = (
     "This run is older than the calibration, so a period's volatility leaves out surprises and is too low. "
     "Run `tenkcast train`."
@@ -41,6 +42,12 @@ def company_risk(run: Run, months: int = 12) -> pd.DataFrame:
     return run.table("risk", months=months).set_index("ticker")[list(MEASURES)]
 
 
+def listed_risk(run: Run, months: int) -> pd.DataFrame:
+    """Return `company_risk` with each company's basis, name and sector."""
+    require_risk(run)
+    return company_risk(run, months).join(run.table("firms").set_index("ticker")[["basis", "name", "sector"]])
+
+
 def period_risk(run: Run, forecasts: pd.DataFrame, months: int = 12, newcomers: bool = True) -> pd.DataFrame:
     """Return MEASURES by ticker for any one model's monthly rows, whether or not the run knows the ticker.
 
@@ -56,6 +63,15 @@ def period_risk(run: Run, forecasts: pd.DataFrame, months: int = 12, newcomers: 
 def stored_calibration(run: Run, months: int) -> tuple[Calibration, Conditions]:
     row = run.table("risk_calibration", months=months).iloc[0]
     return Calibration.of(row), Conditions.of(row)
+
+
+def thin_calibration(run: Run, months: int) -> str | None:
+    origins = stored_calibration(run, months)[0].origins
+    if origins >= AMPLE_ORIGINS:
+        return None
+    return (
+        f"Only {origins:.0f} past months calibrate these figures, and they may hold no crisis. Older prices would help."
+    )
 
 
 def stored_factors(run: Run, tickers: pd.Index, months: int) -> Factors:
