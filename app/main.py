@@ -16,6 +16,7 @@ from app.commands.import_ import import_
 from app.commands.mark import mark
 from app.commands.refresh import refresh
 from app.commands.retrain import retrain
+from app.commands.risk import risk
 from app.commands.runs import runs
 from app.commands.schedule import schedule
 from app.commands.simulate import simulate
@@ -38,6 +39,7 @@ cli.command()(status)
 cli.command()(mark)
 cli.command()(train)
 cli.command()(forecast)
+cli.command()(risk)
 cli.command()(backtest)
 cli.command()(dashboard)
 cli.command()(retrain)

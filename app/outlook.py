@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 
 from app.console import SIMULATED, say, show_table
+from app.risk_report import with_interval, year_risk
+from pipeline.risk.companies import UNCALIBRATED, is_calibrated
 from pipeline.runs import selection
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
@@ -18,6 +20,7 @@ def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) ->
     """Print each firm's twelve months, with the 80% intervals."""
     firms = run.table("firms").set_index("ticker")
     _heading(run, forecasts)
+    year = year_risk(run, forecasts)
     for ticker in tickers:
         own = forecasts[forecasts.ticker == ticker]
         cells = {
@@ -27,6 +30,9 @@ def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) ->
         table = pd.DataFrame(cells).rename(index=lambda month: month_name(month, short=True))
         title = f"{ticker} ({firms.name[ticker]}). {_text_source(firms.loc[ticker])}"
         show_table(title, ["Month", *table.columns], table.itertuples())
+        if ticker in year.index:
+            volatility, beta = (with_interval(year.loc[ticker], name) for name in ("volatility", "beta"))
+            say(f"Over all twelve months, surprises included: volatility {volatility}, beta {beta}.\n")
         say_cautions(run, [ticker])
     say("In brackets: the 80% interval.")
     say_caveats(run)
@@ -38,8 +44,12 @@ def show_all(run: Run, forecasts: pd.DataFrame) -> None:
     _heading(run, forecasts)
     means = forecasts.pivot_table(index="ticker", columns="target", values="forecast")
     cells = {_column(target): _shown(target, means[name]) for name, target in TARGETS.items() if name in means}
+    year = year_risk(run, forecasts).reindex(means.index)
+    for name, values in (("volatility", 100 * year.volatility), ("beta", year.beta)):
+        if name in means:
+            cells[_column(TARGETS[name])] = _written(TARGETS[name], values)
     table = pd.DataFrame({"Company": firms.name[means.index], **cells})
-    show_table("Means of the twelve months", ["Ticker", *table.columns], table.itertuples(), labels=2)
+    show_table("Over the twelve months", ["Ticker", *table.columns], table.itertuples(), labels=2)
     for reason, left_out in firms.groupby("reason"):
         say(f"No forecast ({reason}): {', '.join(left_out.index)}")
     say_cautions(run, means.index)
@@ -63,6 +73,8 @@ def say_caveats(run: Run) -> None:
         say("10-K text showed no gain on past data, so tsrga's forecasts rest on prices alone.")
     for warning in manifest.warnings:
         say(warning)
+    if not is_calibrated(run):
+        say(UNCALIBRATED)
     if stale := stale_note(manifest):
         say(stale)
 
@@ -79,7 +91,11 @@ def _column(target: Target) -> str:
 
 
 def _shown(target: Target, values: pd.Series) -> list[str]:
-    return ["" if np.isnan(value) else f"{value:z.{target.decimals}f}" for value in target.shown(values)]
+    return _written(target, target.shown(values))
+
+
+def _written(target: Target, values: pd.Series) -> list[str]:
+    return ["" if np.isnan(value) else f"{value:z.{target.decimals}f}" for value in values]
 
 
 def _with_intervals(target: Target, rows: pd.DataFrame) -> list[str]:

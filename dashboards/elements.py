@@ -13,6 +13,7 @@ from dashboards.charts.parts import Chart
 from dashboards.figures import units
 from dashboards.visit import Visit, this_visit
 from pipeline.errors import TenkcastError
+from pipeline.risk.companies import UNCALIBRATED, is_calibrated
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
 from pipeline.terms.targets import TARGETS
@@ -89,16 +90,19 @@ def number(target: str, label: str | None = None, signed: bool = False) -> Any:
 
 
 def year_ahead(run: Run, target: str, last: float, ahead: float) -> None:
-    """Show a card with the next twelve months' mean against the last twelve's."""
+    """Show a card with the next twelve months against the last twelve."""
+    uncalibrated = target == "volatility" and not is_calibrated(run)
     change = round(ahead - last, TARGETS[target].decimals)
     st.metric(
-        units.axis_title(target) + (" :orange-badge[no skill]" if lacks_skill(run, target) else ""),
+        units.axis_title(target)
+        + (" :orange-badge[no skill]" if lacks_skill(run, target) else "")
+        + (" :orange-badge[uncalibrated]" if uncalibrated else ""),
         "No forecast" if pd.isna(ahead) else units.level(target, ahead),
         None if pd.isna(change) else units.difference(target, change),
         delta_color="off",
         delta_arrow="auto" if change else "off",
         delta_description=None if pd.isna(change) else f"from {units.level(target, last)}",
-        help=f"{wording.MEANINGS[target]} The mean of the next twelve months, against that of the last twelve.",
+        help=UNCALIBRATED if uncalibrated else wording.over_a_year(target),
         border=True,
         height="stretch",
     )

@@ -25,6 +25,15 @@ KINDS = {"train": "Training", "update": "Update", "backtest": "Backtest"}
 NOTICEABLE_GAIN = 0.00005  # less would be written as 0.00%
 
 
+def over_a_year(target: str) -> str:
+    if target == "volatility":
+        return (
+            "The standard deviation of daily returns over the next twelve months, against the last twelve. "
+            "It allows for surprises, so it lies above the typical month that the charts show."
+        )
+    return f"{MEANINGS[target]} The next twelve months, against the mean of the last twelve."
+
+
 def day(when: date) -> str:
     return f"{when.day} {when:%B %Y}"
 

@@ -8,6 +8,7 @@ from pipeline.errors import TenkcastError, UsageError
 from tenkcast.backtests import backtest
 from tenkcast.forecasts import forecast
 from tenkcast.imports import import_companies, import_earnings, import_filings, import_membership, import_prices
+from tenkcast.portfolios import risk
 from tenkcast.sources import refresh
 from tenkcast.stored import export, mark, status
 from tenkcast.training import retrain, train
@@ -26,6 +27,7 @@ __all__ = [
     "mark",
     "refresh",
     "retrain",
+    "risk",
     "status",
     "train",
 ]

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from dashboards.figures.outlook import Outlook
+from dashboards.figures.periods import forecast_over
 from pipeline.runs.format import Run
 from pipeline.terms.targets import TARGETS
 
@@ -18,7 +19,7 @@ class Revisions:
 def revisions(first: Outlook, second: Outlook, target: str) -> Revisions:
     months = [month for month in first.months if month in second.months]
     means = {
-        name: TARGETS[target].shown(outlook.ahead[target]["forecast"].loc[months or outlook.months].mean())
+        name: forecast_over(target, outlook.ahead[target]["forecast"], outlook.risk, months or outlook.months)
         for name, outlook in (("first", first), ("second", second))
     }
     table = pd.DataFrame(means).dropna()

@@ -8,6 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from dashboards.figures.periods import over_period, year_forecast
+from pipeline.risk.companies import company_risk
 from pipeline.runs.format import Run
 from pipeline.terms.targets import HORIZONS, TARGETS
 
@@ -27,6 +29,7 @@ class Outlook:
     summaries: dict[str, pd.DataFrame]  # by target that was forecast; see `_summary`
     forecasts: pd.DataFrame  # the run's table, with every model
     models: frozenset[str]
+    risk: pd.DataFrame  # `company_risk` over twelve months
 
     @property
     def targets(self) -> list[str]:
@@ -84,8 +87,9 @@ def load_outlook(path: Path) -> Outlook:
         for target in TARGETS
         if target in own
     }
-    summaries = {target: _summary(target, firms, history[target], ahead[target]["forecast"]) for target in ahead}
-    return Outlook(run, firms, history, ahead, summaries, forecasts, frozenset(forecasts.model.unique()))
+    risk = company_risk(run)
+    summaries = {target: _summary(target, firms, history[target], ahead[target]["forecast"], risk) for target in ahead}
+    return Outlook(run, firms, history, ahead, summaries, forecasts, frozenset(forecasts.model.unique()), risk)
 
 
 @lru_cache(maxsize=4)
@@ -107,10 +111,12 @@ def _median(grid: pd.DataFrame, tickers: Sequence[str]) -> np.ndarray:
     return medians
 
 
-def _summary(target: str, firms: pd.DataFrame, history: pd.DataFrame, ahead: pd.DataFrame) -> pd.DataFrame:
-    """Return, by ticker, the `last` and `next` twelve months' means, their `change`, and both years as a `trend`."""
+def _summary(
+    target: str, firms: pd.DataFrame, history: pd.DataFrame, ahead: pd.DataFrame, risk: pd.DataFrame
+) -> pd.DataFrame:
+    """Return, by ticker, the `last` and `next` twelve months' figures, their `change`, and both years as a `trend`."""
     shown, year = TARGETS[target].shown, history.tail(HORIZONS).reindex(columns=ahead.columns)
     table = firms.loc[ahead.columns, ["name", "sector", "text_note"]]
-    table = table.assign(last=shown(year.mean()), next=shown(ahead.mean()))
+    table = table.assign(last=over_period(target, year), next=year_forecast(target, ahead, risk))
     trends = shown(pd.concat([year, ahead])).round(3).to_numpy().T
     return table.assign(change=table.next - table["last"], trend=[row[pd.notna(row)].tolist() for row in trends])

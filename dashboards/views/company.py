@@ -5,7 +5,7 @@ import streamlit as st
 
 from dashboards import controls, elements, wording
 from dashboards.charts import rankings, timelines
-from dashboards.figures import reasons, units
+from dashboards.figures import periods, reasons, units
 from dashboards.figures.outlook import BOUNDS, MODEL, Outlook
 from dashboards.figures.past import past_forecasts
 from dashboards.figures.shelf import protocol
@@ -38,6 +38,7 @@ def show(visit: Visit) -> None:
         means = outlook.summaries[target].loc[visit.ticker, ["last", "next"]] if known else [float("nan")] * 2
         with column:
             elements.year_ahead(outlook.run, target, *means)
+    _year_interval(outlook, visit.ticker)
     _filing(outlook, firm)
     _four_targets(outlook, visit.ticker)
 
@@ -51,6 +52,13 @@ def show(visit: Visit) -> None:
         with right:
             _months(outlook, visit.ticker, visit.target)
     _hindsight(visit, outlook)
+
+
+def _year_interval(outlook: Outlook, ticker: str) -> None:
+    if ticker in outlook.risk.lower.dropna().index:
+        risk = outlook.risk.loc[ticker]
+        beta = f", beta {risk.beta_lower:z.2f} to {risk.beta_upper:z.2f}" if pd.notna(risk.beta_lower) else ""
+        st.caption(f"80% intervals for the twelve months: volatility {risk.lower:.1%} to {risk.upper:.1%}{beta}.")
 
 
 def _filing(outlook: Outlook, firm: pd.Series) -> None:
@@ -107,17 +115,19 @@ def _four_targets(outlook: Outlook, ticker: str) -> None:
 def _why(outlook: Outlook, ticker: str, target: str) -> None:
     with st.container(horizontal=True, vertical_alignment="center"):
         elements.section(f"Why this {target} forecast", "From the market's level, each block adds or takes away.")
-        periods = ["Mean of the 12 months", *map(month_name, outlook.months)]
-        horizon = periods.index(st.selectbox("Month", periods, key="month", label_visibility="collapsed", width=210))
+        spans = ["All 12 months", *map(month_name, outlook.months)]
+        horizon = spans.index(st.selectbox("Month", spans, key="month", label_visibility="collapsed", width=210))
     parts = reasons.contributions(outlook.run.path, target)
     parts = parts[parts.ticker == ticker]
     effects = reasons.effects(target, parts[parts.horizon == horizon] if horizon else parts)
+    if not horizon:
+        effects = periods.with_calibration(target, effects, outlook.summaries[target].next[ticker])
     if len(effects) == 1:
         st.info(f"No block tells the firms apart, so all get the market's {units.level(target, effects.effect.sum())}.")
         return
     elements.draw(rankings.waterfall(target, effects))
     rows = effects.set_axis(["Block", f"Effect ({TARGETS[target].unit})"], axis=1)
-    elements.download(rows.assign(Ticker=ticker, Period=periods[horizon]), f"{ticker}-{target}-blocks")
+    elements.download(rows.assign(Ticker=ticker, Period=spans[horizon]), f"{ticker}-{target}-blocks")
 
 
 def _months(outlook: Outlook, ticker: str, target: str) -> None:

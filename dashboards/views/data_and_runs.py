@@ -114,7 +114,7 @@ def _revisions(target: str, revisions: comparison.Revisions) -> None:
         return
     period = f"over {wording.span(revisions.months)}, which both forecast"
     st.caption(
-        f"{units.axis_title(target)}: the mean {period if revisions.months else 'of each run, whose months differ'}. "
+        f"{units.axis_title(target)}: {period if revisions.months else 'over the twelve months of each run'}. "
         "Firms on the diagonal did not move."
     )
     left, right = st.columns([2, 3], gap="medium")

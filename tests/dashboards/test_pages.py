@@ -52,15 +52,16 @@ def test_an_empty_workspace_shows_the_commands_and_stays_empty(tmp_path, visit, 
     assert not list(tmp_path.iterdir())
 
 
-def test_overview_shows_means_in_peoples_units(trained, visit, charts):
+def test_overview_shows_the_year_in_peoples_units(trained, visit, charts):
     run, app = catalogue.current(trained), visit(trained, company=FIRM)
-    ahead = run.table("forecasts", model="tsrga", target="volatility").groupby("ticker").forecast.mean()
-    last = run.table("history").query("month >= '2021-01'").groupby("ticker").volatility.mean()
+    ahead = 100 * run.table("risk", months=12).set_index("ticker").volatility
+    months = run.table("history").query("month >= '2021-01'")
+    last = np.sqrt((annualised(months.volatility) ** 2).groupby(months.ticker).mean())
     table = table_with(app, "Ticker").set_index("Ticker")
-    np.testing.assert_allclose(table["Next 12 months (annualised %)"], annualised(ahead))
-    np.testing.assert_allclose(table.Change, annualised(ahead) - annualised(last))
+    np.testing.assert_allclose(table["Next 12 months (annualised %)"], ahead)
+    np.testing.assert_allclose(table.Change, ahead - last)
     assert len(table.trend[FIRM]) == 24
-    assert app.metric[0].value == f"{annualised(ahead).median():.1f}%"
+    assert app.metric[0].value == f"{ahead.median():.1f}%"
     assert "January 2022 to December 2022" in said(app) and "Prices to 31 December 2021" in said(app)
 
     _, own, rises, sectors = (data for _, data in charts(app))
