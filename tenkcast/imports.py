@@ -44,7 +44,7 @@ def import_prices(
     >>> imported.tickers, imported.rows
     (('ACME',), 3)
     """
-    hints = _hints(ticker, date_order, encoding, decimal=decimal)
+    hints = checked_hints(ticker, date_order, encoding, decimal=decimal)
     return _import("prices", data, hints, workspace, progress, replace, same_scale)
 
 
@@ -66,7 +66,7 @@ def import_filings(
     >>> tenkcast.import_filings(frame, workspace="scratch", progress=False).rows
     1
     """
-    return _import("filings", data, _hints(ticker, date_order, encoding, filed=filing_date), workspace, progress)
+    return _import("filings", data, checked_hints(ticker, date_order, encoding, filed=filing_date), workspace, progress)
 
 
 @explained
@@ -83,7 +83,7 @@ def import_companies(
     >>> tenkcast.import_companies(frame, workspace="scratch", progress=False).tickers
     ('BRK-B',)
     """
-    return _import("companies", data, _hints(None, None, encoding), workspace, progress)
+    return _import("companies", data, checked_hints(None, None, encoding), workspace, progress)
 
 
 @explained
@@ -101,7 +101,7 @@ def import_membership(
     >>> tenkcast.import_membership(frame, workspace="scratch", progress=False).rows
     1
     """
-    return _import("membership", data, _hints(None, date_order, encoding), workspace, progress)
+    return _import("membership", data, checked_hints(None, date_order, encoding), workspace, progress)
 
 
 @explained
@@ -120,7 +120,7 @@ def import_earnings(
     >>> tenkcast.import_earnings(frame, workspace="scratch", progress=False).rows
     2
     """
-    return _import("earnings", data, _hints(ticker, date_order, encoding), workspace, progress)
+    return _import("earnings", data, checked_hints(ticker, date_order, encoding), workspace, progress)
 
 
 def _import(
@@ -158,7 +158,7 @@ def _inputs(data: object) -> list[str | pd.DataFrame | pd.Series]:
     return [fspath(item) if isinstance(item, PathLike) else item for item in items]
 
 
-def _hints(
+def checked_hints(
     ticker: str | None,
     date_order: str | None,
     encoding: str | None,

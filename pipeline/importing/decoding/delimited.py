@@ -47,10 +47,10 @@ def read_delimited(file: InputFile, vocabulary: Vocabulary, encoding: str | None
 
         delimiter = max(DELIMITERS, key=likeness)
         if any(line.count('"') % 2 for line in first):  # cells that span lines
-            rows = _csv_rows(file, itertools.chain(first, lines), delimiter)
+            rows = csv_rows(file, itertools.chain(first, lines), delimiter)
             yield table_from_rows(file.name, rows, vocabulary, delimiter=delimiter)
         else:
-            table = table_from_rows(file.name, _csv_rows(file, iter(first), delimiter), vocabulary, delimiter=delimiter)
+            table = table_from_rows(file.name, csv_rows(file, iter(first), delimiter), vocabulary, delimiter=delimiter)
             rest = _remaining_chunks(file, stream, table.header, delimiter, len(first) + 1)
             yield replace(table, chunks=itertools.chain(table.chunks, rest))
 
@@ -63,7 +63,7 @@ def _remaining_chunks(
     while block := stream.read(BLOCK_CHARACTERS) + next(lines, ""):
         chunk = _regular_rows(block, header, delimiter)
         if chunk is None:
-            rows = _csv_rows(file, itertools.chain(io.StringIO(block, newline=""), lines), delimiter, line)
+            rows = csv_rows(file, itertools.chain(io.StringIO(block, newline=""), lines), delimiter, line)
             yield from chunks_from_rows(file.name, data_rows(file.name, rows, header, delimiter), len(header))
             return
         yield chunk.set_axis(pd.RangeIndex(line, line + len(chunk)))
@@ -91,7 +91,7 @@ def _regular_rows(block: str, header: list[str], delimiter: str) -> pd.DataFrame
     return chunk if len(chunk) == block.count("\n") + (block[-1] != "\n") and not irregular.any() else None
 
 
-def _csv_rows(file: InputFile, lines: Iterator[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
+def csv_rows(file: InputFile, lines: Iterator[str], delimiter: str, first_line: int = 1) -> Iterator[Row]:
     # A last line of our own shows whether a quote was left open, which would swallow all that follows it.
     end = "\ufffe"
     reader = csv.reader(itertools.chain(lines, [end]), delimiter=delimiter, skipinitialspace=True)

@@ -55,6 +55,12 @@ def read_tables(file: InputFile, vocabulary: Vocabulary, encoding: str | None, t
 
 
 def _workbook(file: InputFile, vocabulary: Vocabulary) -> Iterator[Table]:
+    for name, title, rows in sheet_rows(file):
+        yield table_from_rows(name, rows, vocabulary, sheet=title)
+
+
+def sheet_rows(file: InputFile) -> Iterator[tuple[str, str, Iterator[Row]]]:
+    """Yield each visible sheet's name for messages, its title, and all its rows."""
     import openpyxl
 
     def damaged(error: Exception) -> TenkcastError:
@@ -81,7 +87,7 @@ def _workbook(file: InputFile, vocabulary: Vocabulary) -> Iterator[Table]:
         sheets = [sheet for sheet in book.worksheets if sheet.sheet_state == "visible"]
         for sheet in sheets:
             name = file.name if len(sheets) == 1 else f"{file.name}, sheet {sheet.title}"
-            yield table_from_rows(name, rows(sheet), vocabulary, sheet=sheet.title)
+            yield name, sheet.title, rows(sheet)
 
 
 def _parquet(file: InputFile, vocabulary: Vocabulary, texts: bool) -> Iterator[Table]:
