@@ -1,110 +1,129 @@
-"""The pooled protocol's blocks from prices and sectors. Every column is a firm's deviation from the month's mean."""
+"""The pooled protocol's blocks from prices and sectors. Every column is a firm's deviation from the month's mean.
+
+Columns are (months, firms), for only those months that have rows.
+"""
 
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import pandas as pd
+from scipy.ndimage import maximum_filter1d
 
 from pipeline.design import series
-from pipeline.design.blocks import Block, by_month
+from pipeline.design.blocks import Block, Columns, by_month
 from pipeline.design.rows import Rows, eligible, months_listed
-from pipeline.design.series import deviations, last_year, means, ratio, tamed, trailing_mean, trailing_sum
+from pipeline.design.series import Lookback, deviations, ratio, tamed, trailing_mean
 from pipeline.features.known import Snapshot
-from pipeline.features.panel import Panel, lagged
+from pipeline.features.panel import Panel
 
 SEASON_YEARS = 4
-Columns = dict[str, np.ndarray]
 
 
 def price_blocks(known: Snapshot, sectors: Sequence[str], rows: Rows) -> list[Block]:
-    listed = eligible(known.panel)
+    """`rows` must hold all the eligible firms of their months."""
     members = (known.companies.sector.to_numpy(dtype=object)[:, None] == np.array(sectors, dtype=object)).astype(float)
-    return [
-        Block.of(name, label, {feature: _centred(column, listed) for feature, column in columns.items()}, rows)
-        for name, label, columns in _features(known.panel, listed, members, sectors)
-        if columns
-    ]
+    features = _features(known.panel, rows.months, members, sectors)
+    return [centred_block(name, label, columns, rows) for name, label, columns in features if columns]
+
+
+def centred_block(name: str, label: str, columns: Columns, rows: Rows) -> Block:
+    """Centre each column on its month's rows. A firm without a value gets zero: it is taken to be average."""
+    starts = np.searchsorted(rows.month, rows.months)
+    sizes = np.diff(starts, append=len(rows.month))
+
+    def centred(column: np.ndarray) -> np.ndarray:
+        values = rows.among_months(column)
+        gaps = np.flatnonzero(~np.isfinite(values))
+        values[gaps] = 0
+        there = sizes - np.diff(np.searchsorted(gaps, starts), append=len(gaps))
+        values -= np.repeat(np.add.reduceat(values, starts) / np.maximum(there, 1), sizes)
+        values[gaps] = 0
+        return values
+
+    return Block.of(name, label, columns, map(centred, columns.values()), rows)
+
+
+def long_betas(panel: Panel, months: np.ndarray, windows: tuple[int, ...]) -> dict[int, np.ndarray]:
+    """Betas from the daily returns of several months, with turbulent months weighted by less than their variance."""
+    deviation = np.sqrt(panel.series["market_variance"])
+    top, bottom = Lookback(ratio(panel.series["tamed_cov"], deviation), months), Lookback(deviation, months)
+    return {window: tamed(ratio(top.sum(window), np.round(bottom.sum(window), 12))) for window in windows}
 
 
 def _features(
-    panel: Panel, listed: np.ndarray, members: np.ndarray, sectors: Sequence[str]
+    panel: Panel, months: np.ndarray, members: np.ndarray, sectors: Sequence[str]
 ) -> Iterator[tuple[str, str, Columns]]:
-    raw = panel.series
-    volatility, beta, returns = (deviations(raw[name]) for name in ("volatility", "beta", "return"))
-    long_beta = {months: _long_beta(panel, months) for months in (3, 6, 12, 24, 60)}
+    raw, listed = panel.series, eligible(panel)[months]
 
-    yield "volatility_months", "Volatility, month by month", by_month(last_year(volatility))
-    level = _means("mean", volatility, (3, 6, 12, 24, 36, 60, 120))
-    level |= _means("typical day", deviations(raw["typical_variance"]), (1, 3, 6, 12, 36))
-    level |= _means("last days", deviations(raw["late_variance"]), (1,))
-    level |= _means("idiosyncratic", deviations(raw["own_variance"]), (1, 3, 12, 36))
-    level |= _means("downside share", deviations(raw["downside"]), (1, 3, 12))
+    def deviation(name: str) -> Lookback:
+        return Lookback(deviations(raw[name]), months)
+
+    volatility, beta, returns = map(deviation, ("volatility", "beta", "return"))
+    long_beta = long_betas(panel, months, (3, 6, 12, 24, 60))
+
+    yield "volatility_months", "Volatility, month by month", by_month(volatility.last_year())
+    level = volatility.means("mean", (3, 6, 12, 24, 36, 60, 120))
+    level |= deviation("typical_variance").means("typical day", (1, 3, 6, 12, 36))
+    level |= deviation("late_variance").means("last days", (1,))
+    level |= deviation("own_variance").means("idiosyncratic", (1, 3, 12, 36))
+    level |= deviation("downside").means("downside share", (1, 3, 12))
     yield "volatility_level", "Level of volatility", level
-    yield "volatility_season", "Seasonal pattern of volatility", _season(volatility)
+    yield "volatility_season", "Seasonal pattern of volatility", _season(volatility.values, months)
 
-    yield "beta_months", "Beta, month by month", by_month(last_year(beta))
-    level = _means("mean", beta, (3, 12, 36)) | {f"daily, {months}m": x for months, x in long_beta.items()}
+    yield "beta_months", "Beta, month by month", by_month(beta.last_year())
+    level = beta.means("mean", (3, 12, 36)) | {f"daily, {window}m": x for window, x in long_beta.items()}
     yield "beta_level", "Level of beta", level
 
-    yield "return_months", "Return, month by month", by_month(last_year(returns))
-    trend = _means("mean", returns, (3, 12, 36)) | {f"drawdown, {m}m": _drawdown(panel, m) for m in (12, 36)}
-    trend["time listed"] = np.log(months_listed(panel).clip(1, 60))
+    yield "return_months", "Return, month by month", by_month(returns.last_year())
+    trend = returns.means("mean", (3, 12, 36)) | _drawdowns(panel, months, (12, 36))
+    trend["time listed"] = np.log(months_listed(panel)[months].clip(1, 60))
     yield "return_trend", "Past returns and drawdown", trend
 
     # Volume counts only against the firm's own year: its level is restated by later splits, which would look ahead.
-    volume = raw["volume_level"]
-    usual = trailing_mean(volume, 12)
-    months = by_month(last_year(volume))
-    yield "volume_months", "Volume, month by month", {name: tamed(x - usual) for name, x in months.items()}
-    trend = _means("mean", volume, (24, 36)) | _means("typical day", raw["typical_volume"], (1, 3, 12))
-    trend |= _means("last days", raw["late_volume"], (1,))
+    volume = Lookback(raw["volume_level"], months)
+    usual = volume.mean(12)
+    yield "volume_months", "Volume, month by month", by_month(tamed(x - usual) for x in volume.last_year())
+    trend = volume.means("mean", (24, 36)) | Lookback(raw["typical_volume"], months).means("typical day", (1, 3, 12))
+    trend |= Lookback(raw["late_volume"], months).means("last days", (1,))
     yield "volume_trend", "Trend in volume", {name: tamed(x - usual) for name, x in trend.items()}
-    yield (
-        "volume_season",
-        "Seasonal pattern of volume",
-        _season(volume - series.mean(tamed(volume - usual), 1)[:, None]),
-    )
+    unusual = tamed(volume.values - trailing_mean(volume.values, 12))
+    own_volume = volume.values - series.mean(unusual, axis=1)[:, None]
+    yield "volume_season", "Seasonal pattern of volume", _season(own_volume, months)
 
     yield "sector", "Sector", {name: np.broadcast_to(members[:, k], listed.shape) for k, name in enumerate(sectors)}
-    own = _means("volatility", volatility, (1, 12, 36)) | _means("beta", beta, (3, 12, 36))
-    own |= _means("return", returns, (12,)) | {"volume, 1m": tamed(volume - usual)}
-    peers = {name: ratio(_centred(x, listed) @ members, np.maximum(listed @ members, 1)) for name, x in own.items()}
-    yield "peers", "The sector's recent behaviour", {name: x @ members.T for name, x in peers.items() if sectors}
+    own = volatility.means("volatility", (1, 12, 36)) | beta.means("beta", (3, 12, 36))
+    own |= returns.means("return", (12,)) | {"volume, 1m": unusual[months]}
+    sizes = np.maximum(listed @ members, 1)
+    peers = {name: _centred(x, listed) @ members / sizes @ members.T for name, x in own.items() if sectors}
+    yield "peers", "The sector's recent behaviour", peers
 
     # Gaps between firms close at another pace in a turbulent market than in a calm one.
-    market = series.mean(tamed(raw["volatility"]), axis=1)[:, None]
-    stress = {f"stress {m}m": trailing_mean(market, m) - trailing_mean(market, 60) for m in (1, 12)}
-    own = _means("volatility", volatility, (3, 12, 36)) | {f"beta, {m}m": long_beta[m] for m in (3, 12)}
-    regime = {f"{name} x {state}": _centred(x, listed) * s for name, x in own.items() for state, s in stress.items()}
+    market = Lookback(series.mean(tamed(raw["volatility"]), axis=1)[:, None], months)
+    stress = {f"stress {window}m": market.mean(window) - market.mean(60) for window in (1, 12)}
+    own = volatility.means("volatility", (3, 12, 36)) | {f"beta, {m}m": long_beta[m] for m in (3, 12)}
+    own = {name: _centred(x, listed) for name, x in own.items()}
+    regime = {f"{name} x {state}": x * s for name, x in own.items() for state, s in stress.items()}
     yield "regime", "The firm's risk in today's market", regime
 
 
-def _means(name: str, values: np.ndarray, windows: tuple[int, ...]) -> Columns:
-    return {f"{name}, {months}m": column for months, column in means(values, windows).items()}
-
-
-def _season(values: np.ndarray) -> Columns:
+def _season(values: np.ndarray, months: np.ndarray) -> Columns:
     """How far each calendar month stood out in the years before last: results are announced in the same months."""
     unusual = tamed(values - trailing_mean(values, 12))
-    usual = series.mean(np.array([lagged(unusual, 12 * year) for year in range(1, SEASON_YEARS + 1)]), axis=0)
-    return by_month(np.stack([lagged(usual, back) for back in range(11, -1, -1)], axis=-1))
+    needed = np.unique(months[:, None] - np.arange(12)).clip(0)
+    usual, years = np.full(values.shape, np.nan), range(1, SEASON_YEARS + 1)
+    usual[needed] = series.mean(np.array([series.before(unusual, needed, 12 * y) for y in years]), axis=0)
+    return by_month(series.before(usual, months, back) for back in range(11, -1, -1))
 
 
-def _long_beta(panel: Panel, months: int) -> np.ndarray:
-    """Beta from the daily returns of several months, with turbulent months weighted by less than their variance."""
-    deviation = np.sqrt(panel.series["market_variance"])
-    covariance = ratio(panel.series["tamed_cov"], deviation)
-    return tamed(ratio(trailing_sum(covariance, months), np.round(trailing_sum(deviation, months), 12)))
-
-
-def _drawdown(panel: Panel, months: int) -> np.ndarray:
+def _drawdowns(panel: Panel, months: np.ndarray, windows: tuple[int, ...]) -> dict[str, np.ndarray]:
     log_price = np.nancumsum(np.log1p(panel.series["return"].clip(min=-0.999)), axis=0)
-    peak = pd.DataFrame(log_price).rolling(months, min_periods=1).max().to_numpy()
-    return tamed(np.where(panel.priced, log_price - peak, np.nan))
+    drawdowns = {}
+    for window in windows:
+        peak = maximum_filter1d(log_price, window, axis=0, mode="nearest", origin=(window - 1) // 2)
+        drawdowns[f"drawdown, {window}m"] = tamed(np.where(panel.priced, log_price - peak, np.nan)[months])
+    return drawdowns
 
 
 def _centred(column: np.ndarray, listed: np.ndarray) -> np.ndarray:
-    """Centre on the month's listed firms. A firm without a value gets zero: it is taken to be average."""
     there = listed & np.isfinite(column)
-    centre = np.sum(column, axis=1, where=there) / np.maximum(there.sum(axis=1), 1)
-    return np.where(there, column - centre[:, None], 0.0)
+    column = np.where(there, column, 0.0)
+    return there * (column - (column.sum(axis=1) / np.maximum(there.sum(axis=1), 1))[:, None])

@@ -14,6 +14,7 @@ from pipeline.features.text.counts import WordCounts
 from pipeline.features.text.lsi import Lsi
 
 MIN_TOKENS = 50
+MIN_TEXTS_A_TERM = 3  # rarer terms are names, or words glued together
 TOPIC_CUTS = (10, 25, 50, 100, 200, 400, 700)  # where the pooled protocol parts the topics into blocks
 
 
@@ -50,10 +51,18 @@ class Topics:
         cuts = sorted({0, count, *(cut for cut in TOPIC_CUTS if cut < count and self.lsi.damped)})
         return {f"item_{self.section}_topics_{a + 1}_{b}".lower(): slice(a, b) for a, b in pairwise(cuts)}
 
-    def blocks(self, texts: Texts, rows: Rows, *, centred: bool) -> list[TextBlock]:
-        if texts.filings.empty:
-            return []
-        values = texts.by_filing(self.lsi.transform(texts.counts))
+    def applied(self, texts: Texts, rows: Rows, *, centred: bool) -> tuple["Topics", list[TextBlock]]:
+        """Return these topics and their blocks. Only the texts in force in the rows' months are read."""
+        in_force = texts.in_force[rows.months]
+        wanted = np.unique(texts.counts.digests.get_indexer(texts.filings.digest)[in_force[in_force >= 0]])
+        scores = np.zeros((len(texts.counts.digests), self.lsi.basis.shape[1]))
+        scores[wanted] = self.lsi.transform(texts.counts.of(texts.counts.digests[wanted]))
+        return self, self.blocks(texts, scores, rows, centred=centred)
+
+    def blocks(self, texts: Texts, scores: np.ndarray, rows: Rows, *, centred: bool) -> list[TextBlock]:
+        """`scores` is (texts, topics)."""
+        # With no filing at all, a stored model's blocks are still there, and add nothing.
+        values = texts.by_filing(scores) if len(scores) else np.zeros((1, scores.shape[1]))
         return [
             text_block(
                 name,
@@ -65,6 +74,13 @@ class Topics:
             )
             for name, span in self.spans.items()
         ]
+
+
+def learn_topics(texts: Texts, count: int, rows: Rows, *, pooled: bool) -> tuple[Topics, list[TextBlock]]:
+    """Fit one section's topics and build its blocks: the share of the rank that owns the section."""
+    lsi, weights = Lsi.fit_weigh(texts.counts, count, damped=pooled, min_texts=MIN_TEXTS_A_TERM if pooled else 1)
+    topics = Topics(texts.section, lsi)
+    return topics, topics.blocks(texts, weights @ lsi.basis, rows, centred=pooled)
 
 
 def text_block(

@@ -7,19 +7,18 @@ from functools import cached_property
 import numpy as np
 
 from pipeline.design import series
-from pipeline.design.blocks import Block, TextBlock
-from pipeline.design.problem import Design
-from pipeline.design.protocols import folds_of
-from pipeline.design.rows import Fold
+from pipeline.design.blocks import TextBlock
 from pipeline.models import evidence
-from pipeline.models.cluster import Cluster
-from pipeline.models.estimators import Purpose, Task
+from pipeline.models.cluster import Cluster, Solution
+from pipeline.models.estimators import Purpose
 from pipeline.models.intervals import half_width
-from pipeline.models.linear import Linear, ValidatedFit
-from pipeline.models.table import ModelRow, row_of
+from pipeline.models.linear import GreedyPath, Linear, ValidatedFit
+from pipeline.models.moments import Sample
+from pipeline.models.regressions import Regressions
+from pipeline.models.table import YARDSTICK, row_of
 from pipeline.runs.format import Validation
+from tsrga_core.parallel.threads import spread
 
-MIN_FILINGS = 30  # among the training rows, before text is tried at all
 # The firms' returns differ almost wholly by luck, so any fit to them must prove itself, as text must.
 NEEDS_PROOF = ("return",)
 
@@ -41,124 +40,149 @@ class HeldOut:
 
 
 @dataclass(frozen=True)
-class Trial:
-    linear: Linear
-    held_out: np.ndarray  # (training rows, 12); NaN where a row was never held out
-    path: tuple[tuple[str | None, float], ...] = ()
-    is_proven: bool = True  # whether its held-out gain is real; only text is tested
+class TextTrial:
+    fit: ValidatedFit
+    sample: Sample
+    is_proven: bool  # whether its held-out gain is real
 
 
 class TargetFitter:
-    def __init__(self, design: Design, target: str, cluster: Cluster) -> None:
-        self._design, self._target, self._cluster = design, target, cluster
-        self._outcomes = outcomes = design.outcomes[target]
-        complete = np.isfinite(outcomes.response + outcomes.actual + sum(outcomes.given.values())).all(axis=1)
-        self._rows = np.flatnonzero(complete & design.has_values(target))
-        self._months = design.rows.month[self._rows]
-        self._folds = folds_of(design.protocol, self._months)
-        self._trials: dict[str, Trial] = {}
-        self._price_trials: dict[str, Trial] = {}
-        self._text_trials: dict[str, Trial | None] = {}
+    """Models that differ only in their use of text share their fits, which are kept by the name of their function."""
 
-    @property
-    def has_history(self) -> bool:
-        return bool(self._folds) and len(self._folds[0][0]) > 2
+    def __init__(self, regressions: Regressions, target: str, models: Sequence[str]) -> None:
+        self._regressions, self._design, self._target = regressions, regressions.design, target
+        self._outcomes, self._sample = self._design.outcomes[target], regressions.samples[target]
+        self._models, self._held = models, self._sample.rows[self._sample.held]
+        self._fits: dict[tuple[str, bool], ValidatedFit] = {}  # by function, and whether it saw the text too
+        self._text: dict[str, TextTrial] = {}
+        self._classical: dict[str, ValidatedFit] = {}  # by model
 
-    def model(self, name: str) -> Model:
-        rows = self._rows[self._held]
-        errors = (self._outcomes.actual[rows] - self._held_out(name)) / self._outcomes.error_scale[rows]
-        return Model(self._trial(name).linear, half_width(errors, self._months[self._held]))
+    def first_fits(self) -> dict[tuple[str, bool], Solution]:
+        """Pose the fits to the protocol's own blocks, which `finish` needs solved. They can go to any rank."""
+        design, Y = self._design, self._outcomes.response[self._sample.rows]
+        keys = dict.fromkeys(self._key(name) for name in self._models if row_of(name).blocks is None)
+        purpose: Purpose = "paper" if design.protocol == "paper" else "prices"
+        posed = {}
+        for with_text in sorted({with_text for _, with_text in keys}):
+            fits = [fit for fit, flag in keys if flag == with_text]
+            blocks = [*design.prices, *(design.text if with_text else ())]
+            solutions = self._regressions.pose(fits, self._target, purpose, blocks, self._sample, Y)
+            posed |= {(fit, with_text): each for fit, each in zip(fits, solutions, strict=True)}
+        return posed
 
-    def held_out(self, name: str) -> HeldOut:
-        return HeldOut(self._rows[self._held], self._held_out(name))
+    def finish(self, fits: dict[tuple[str, bool], ValidatedFit], cluster: Cluster) -> dict[str, Model]:
+        self._fits = dict(zip(fits, spread(self._proven, list(fits.values())), strict=True))
+        if self._design.protocol == "pooled" and (sample := self._regressions.text_samples.get(self._target)):
+            functions = [*dict.fromkeys(row_of(name).fit for name in self._models if row_of(name).text != "never")]
+            self._text = dict(zip(functions, self.try_text(functions, self._design.text, sample, cluster), strict=True))
+        self._classical = self._fit_classical()
+        same = {name: name if row_of(name).blocks is not None else self._key(name) for name in self._models}
+        kinds = {name: (key, self._text_of(name) is None) for name, key in same.items()}
+        distinct = {kind: name for name, kind in reversed(kinds.items())}
+        models = dict(zip(distinct, spread(self._model, list(distinct.values())), strict=True))
+        return {name: models[kind] for name, kind in kinds.items()}
 
-    def path(self) -> Sequence[tuple[str | None, float]]:
-        return self._trial("tsrga").path
-
-    def validation(self) -> Validation:
-        """Compare on tamed outcomes, so that one wrong price cannot decide whether a run has skill."""
-        values, rows = series.tamed(self._design.known.panel.series[self._target]), self._rows[self._held]
-        totals, counts = np.nansum(values, axis=1).cumsum(), np.isfinite(values).sum(axis=1).cumsum()
-        mean = np.nan_to_num(series.ratio(totals, counts))[self._months[self._held], None]
-        rmse, har_rmse, mean_rmse = (
-            float(np.sqrt(np.mean((self._outcomes.tamed[rows] - forecasts) ** 2)))
-            for forecasts in (self._held_out("tsrga"), self._held_out("har"), mean)
-        )
-        return Validation(rmse=rmse, har_rmse=har_rmse, mean_rmse=mean_rmse)
-
-    def try_text(self, name: str, text: Sequence[TextBlock]) -> Trial | None:
-        """Fit text blocks to what the prices leave unexplained, on the rows that have text; None if too few do.
+    def try_text(
+        self, functions: Sequence[str], text: Sequence[TextBlock], sample: Sample, cluster: Cluster
+    ) -> list[TextTrial]:
+        """Fit text blocks to what each function's fit to prices leaves unexplained, on the rows that have text.
 
         Apart, text gets the far stronger shrinkage that it needs, and firms without it are left as they were.
         """
+
+        def left(function: str) -> np.ndarray:
+            prices = self._fits[function, False].final
+            return self._outcomes.response[sample.rows] - prices.predict_past(self._design.prices, sample.rows)
+
+        def trial(solved: tuple[ValidatedFit, np.ndarray]) -> TextTrial:
+            fit, Y = solved
+            # The intercept would only say how firms that happen to have text differed from the rest.
+            fit = replace(fit, final=Linear(fit.final.slopes), folds=[Linear(each.slopes) for each in fit.folds])
+            is_proven = evidence.beats_zero(Y[sample.held], fit.held_out(text, sample), sample.months[sample.held])
+            return TextTrial(fit, sample, is_proven)
+
+        residuals = spread(left, functions)
+        posed = [
+            self._regressions.pose([function], self._target, "text", text, sample, Y)[0]
+            for function, Y in zip(functions, residuals, strict=True)
+        ]
+        return spread(trial, list(zip(cluster.solve(posed), residuals, strict=True)))
+
+    def held_out(self) -> HeldOut:
+        return HeldOut(self._held, self._tsrga)
+
+    def path(self) -> GreedyPath:
+        path, text = self._fits[self._key("tsrga")].path, self._text_of("tsrga")
+        if text is None:
+            return path
+        # The text's path runs on other rows; it is scaled to carry on where the prices' path stopped.
+        (_, start), *steps = text.fit.path
+        return (*path, *((block, loss * path[-1][1] / start) for block, loss in steps))
+
+    def validation(self) -> Validation:
+        """Compare on tamed outcomes, so that one wrong price cannot decide whether a run has skill."""
+        values = series.tamed(self._design.known.panel.series[self._target])
+        totals, counts = np.nansum(values, axis=1).cumsum(), np.isfinite(values).sum(axis=1).cumsum()
+        tamed, months = self._outcomes.tamed[self._held], self._sample.months[self._sample.held]
+
+        def squares(forecasts: np.ndarray) -> np.ndarray:
+            errors = tamed - forecasts
+            return np.einsum("ij,ij->i", errors, errors)
+
+        squared = {name: squares(self._held_out(name)) for name in ("har", YARDSTICK)}
+        squared["tsrga"] = squares(self._tsrga)
+        squared["mean"] = squares(np.nan_to_num(series.ratio(totals, counts))[months, None])
+        rmse = {name: float(np.sqrt(each.sum() / tamed.size)) for name, each in squared.items()}
+        _, lower, upper = evidence.skill(squared["tsrga"], squared[YARDSTICK], months)
+        rivals_rmse = {f"{name}_rmse": rmse[name] for name in ("har", "mean", YARDSTICK)}
+        return Validation(rmse=rmse["tsrga"], skill_lower=lower, skill_upper=upper, **rivals_rmse)
+
+    def _key(self, name: str) -> tuple[str, bool]:
+        return row_of(name).fit, self._design.protocol == "paper" and row_of(name).text != "never"
+
+    def _proven(self, fit: ValidatedFit) -> ValidatedFit:
+        if self._design.protocol == "paper" or self._target not in NEEDS_PROOF:
+            return fit
+        forecasts, months = fit.held_out(self._design.prices, self._sample), self._sample.months[self._sample.held]
+        if evidence.beats_zero(self._outcomes.response[self._held], forecasts, months):
+            return fit
+        return replace(fit, final=Linear(), folds=[Linear()] * len(fit.folds))
+
+    def _text_of(self, name: str) -> TextTrial | None:
         model = row_of(name)
-        filings = np.array([block.filing[self._rows] for block in text]).reshape(len(text), len(self._rows))
-        rows = np.flatnonzero((filings >= 0).any(axis=0))
-        folds = folds_of(self._design.protocol, self._months[rows])
-        if not folds or len(np.unique(filings[:, rows])) < MIN_FILINGS:
-            return None
-        blocks = [block.take(self._rows[rows]) for block in text]
-        Y = self._outcomes.response[self._rows[rows]] - self._prices_alone(model).linear.predict(self._prices, rows)
-        fit = self._fit(model, "text", blocks, Y, folds)
-        # The intercept would only say how firms that happen to have text differed from the rest.
-        fit = replace(fit, final=Linear(fit.final.slopes), folds=[Linear(each.slopes) for each in fit.folds])
-        held_out = np.full((len(self._rows), Y.shape[1]), np.nan)
-        held_out[rows] = fit.held_out(blocks, folds, len(rows))
-        return Trial(fit.final, held_out, fit.path, evidence.beats_zero(Y, held_out[rows], self._months[rows]))
+        trial = self._text.get(model.fit) if model.text != "never" else None
+        return trial if trial and (trial.is_proven or model.text == "always") else None
 
-    @cached_property
-    def _held(self) -> np.ndarray:
-        return np.concatenate([valid for _, valid in self._folds])
+    def _fit_of(self, name: str) -> ValidatedFit:
+        return self._fits[self._key(name)] if row_of(name).blocks is None else self._classical[name]
 
-    @cached_property
-    def _prices(self) -> list[Block]:
-        return [block.take(self._rows) for block in self._design.prices]
+    def _model(self, name: str) -> Model:
+        errors = self._outcomes.actual[self._held]
+        errors -= self._tsrga if name == "tsrga" else self._held_out(name)
+        errors /= self._outcomes.error_scale[self._held]
+        linear, text = self._fit_of(name).final, self._text_of(name)
+        width = half_width(errors, self._sample.months[self._sample.held])
+        return Model(linear + text.fit.final if text else linear, width)
 
     def _held_out(self, name: str) -> np.ndarray:
-        rows = self._rows[self._held]
-        given = sum(part[rows] for part in self._outcomes.given.values()) if row_of(name).blocks is None else 0
-        return given + self._trial(name).held_out[self._held]
+        forecasts = self._fit_of(name).held_out(list(self._design.blocks.values()), self._sample)
+        if row_of(name).blocks is None:
+            for part in self._outcomes.given.values():
+                forecasts += part[self._held]
+        if text := self._text_of(name):
+            rows = text.sample.rows[text.sample.held]
+            both = rows >= self._held[0]
+            forecasts[np.searchsorted(self._held, rows[both])] += text.fit.held_out(self._design.text, text.sample)[
+                both
+            ]
+        return forecasts
 
-    def _fit(
-        self, model: ModelRow, purpose: Purpose, blocks: Sequence[Block], Y: np.ndarray, folds: list[Fold]
-    ) -> ValidatedFit:
-        return model.fitter(Task(blocks, Y, folds, purpose, self._cluster))
+    @cached_property
+    def _tsrga(self) -> np.ndarray:
+        return self._held_out("tsrga")
 
-    def _tried(self, model: ModelRow, purpose: Purpose, blocks: Sequence[Block], Y: np.ndarray) -> Trial:
-        fit = self._fit(model, purpose, blocks, Y[self._rows], self._folds)
-        return Trial(fit.final, fit.held_out(blocks, self._folds, len(self._rows)), fit.path)
-
-    def _trial(self, name: str) -> Trial:
-        if name not in self._trials:
-            model = row_of(name)
-            if model.blocks is not None:
-                own = (self._design.yardsticks[block.format(target=self._target)] for block in model.blocks)
-                trial = self._tried(model, "prices", [block.take(self._rows) for block in own], self._outcomes.tamed)
-            elif self._design.protocol == "paper":
-                text = [] if model.text == "never" else [block.take(self._rows) for block in self._design.text]
-                trial = self._tried(model, "paper", self._prices + text, self._outcomes.response)
-            else:
-                trial = self._prices_alone(model) if model.text == "never" else self._with_text(name)
-            self._trials[name] = trial
-        return self._trials[name]
-
-    def _prices_alone(self, model: ModelRow) -> Trial:
-        if model.fit not in self._price_trials:
-            Y = self._outcomes.response
-            trial = self._tried(model, "prices", self._prices, Y)
-            if self._target in NEEDS_PROOF and not evidence.beats_zero(Y[self._rows], trial.held_out, self._months):
-                trial = Trial(Linear(), 0 * trial.held_out, trial.path)
-            self._price_trials[model.fit] = trial
-        return self._price_trials[model.fit]
-
-    def _with_text(self, name: str) -> Trial:
-        model = row_of(name)
-        if model.fit not in self._text_trials:
-            self._text_trials[model.fit] = self.try_text(name, self._design.text)
-        prices, text = self._prices_alone(model), self._text_trials[model.fit]
-        if text is None or not (text.is_proven or model.text == "always"):
-            return prices
-        # The text's path runs on other rows; it is scaled to carry on where the prices' path stopped.
-        scale = prices.path[-1][1] / text.path[0][1] if text.path else 1.0
-        path = (*prices.path, *((block, scale * loss) for block, loss in text.path[1:]))
-        return Trial(prices.linear + text.linear, prices.held_out + np.nan_to_num(text.held_out), path)
+    def _fit_classical(self) -> dict[str, ValidatedFit]:
+        blocks, Y = list(self._design.yardsticks.values()), self._outcomes.tamed[self._sample.rows]
+        task = self._regressions.task(self._target, "prices", blocks, self._sample, Y)
+        rows = {name: row_of(name) for name in (*self._models, "har", YARDSTICK) if row_of(name).blocks is not None}
+        return {name: row.fitter(task.on(row.blocks_of(self._target))) for name, row in rows.items()}

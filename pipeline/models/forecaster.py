@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
+from pipeline.design.editions import RETRAIN, first_features, require_features
 from pipeline.design.problem import Design, Vocabulary
 from pipeline.design.rows import why_not
 from pipeline.design.text_features import Topics, filings_used
@@ -14,10 +15,13 @@ from pipeline.features.text.lsi import Lsi
 from pipeline.models.cluster import Cluster
 from pipeline.models.fitting import HeldOut, Model, TargetFitter
 from pipeline.models.linear import Linear
+from pipeline.models.regressions import Regressions
 from pipeline.models.table import row_of
 from pipeline.progress import Advance
 from pipeline.runs.format import Validation
 from pipeline.terms.targets import HORIZONS, TARGETS
+from tsrga_core.parallel.communicator import Communicator
+from tsrga_core.parallel.threads import own_threads
 
 
 @dataclass(frozen=True)
@@ -30,27 +34,32 @@ class Forecaster:
 
     @classmethod
     def fit(cls, design: Design, models: Sequence[str], cluster: Cluster, advance: Advance) -> "Forecaster":
-        """Fit these models; `advance` is called once for each model and target."""
+        """Fit these models; `advance` counts one for each model and target."""
         if not len(design.now):
             raise TenkcastError(_no_firms(design))
         fitted = cls(design.vocabulary, {})
-        for target in TARGETS:
-            fitter = TargetFitter(design, target, cluster)
-            if not fitter.has_history:
+        with own_threads(Communicator()):
+            regressions = Regressions(design)
+            if not regressions.samples:
+                raise TenkcastError(_too_short(design))
+            fitters = {target: TargetFitter(regressions, target, models) for target in regressions.samples}
+            posed = {(key, target): job for target in fitters for key, job in fitters[target].first_fits().items()}
+            posed = dict(sorted(posed.items(), key=lambda item: item[0][0]))  # so that ranks get like shares
+            solved = dict(zip(posed, cluster.solve(list(posed.values())), strict=True))
+            advance(len(models) * (len(TARGETS) - len(fitters)))
+            for target, fitter in fitters.items():
+                own = {key: fit for (key, of), fit in solved.items() if of == target}
+                fitted.models[target] = fitter.finish(own, cluster)
+                if "tsrga" in models:
+                    fitted.validation[target], fitted.paths[target] = fitter.validation(), fitter.path()
+                    fitted.held_out[target] = fitter.held_out()
                 advance(len(models))
-                continue
-            for name in models:
-                fitted.models.setdefault(target, {})[name] = fitter.model(name)
-                advance(1)
-            if "tsrga" in models:
-                fitted.validation[target], fitted.paths[target] = fitter.validation(), fitter.path()
-                fitted.held_out[target] = fitter.held_out("tsrga")
-        if not fitted.models:
-            raise TenkcastError(_too_short(design))
         return fitted
 
     def forecasts(self, design: Design) -> pd.DataFrame:
         """Return the forecast file's columns, `actual` left empty."""
+        self.vocabulary.require_same(design.vocabulary)
+        require_features(self.vocabulary.features, design.features)
         frames, blocks = [], design.blocks.values()
         for target, models in self.models.items():
             outcomes, rows = design.outcomes[target], design.rows_to_forecast(target)
@@ -66,7 +75,8 @@ class Forecaster:
         return table.assign(origin=str(origin), month=months[table.horizon], actual=np.nan)
 
     def to_arrays(self) -> dict[str, np.ndarray]:
-        arrays = {"sectors": np.array(self.vocabulary.sectors, dtype=str)}
+        arrays = {"sectors": np.array(self.vocabulary.sectors, dtype=str), "edition": np.array(self.vocabulary.edition)}
+        arrays |= {f"features/{block}": np.array(each, dtype=str) for block, each in self.vocabulary.features.items()}
         for topics in self.vocabulary.topics:
             arrays |= {f"lsi/{topics.section}/{name}": np.asarray(x) for name, x in vars(topics.lsi).items()}
         for target, models in self.models.items():
@@ -85,14 +95,23 @@ class Forecaster:
             for branch in branches:
                 node = node.setdefault(branch, {})
             node[leaf] = values
-        topics = (Topics(name, Lsi(**(lsi | {"damped": bool(lsi["damped"])}))) for name, lsi in tree["lsi"].items())
+        topics = [Topics(name, Lsi(**(lsi | {"damped": bool(lsi["damped"])}))) for name, lsi in tree["lsi"].items()]
         models = {
             target: {
                 name: Model(Linear(x.get("slopes", {}), x["intercept"]), x["half_width"]) for name, x in of.items()
             }
             for target, of in tree["model"].items()
         }
-        return cls(Vocabulary(tuple(tree["sectors"].tolist()), tuple(topics)), models)
+        slopes = [pair for of in models.values() for model in of.values() for pair in model.linear.slopes.items()]
+        sectors, edition = tuple(tree["sectors"].tolist()), int(tree.get("edition", 1))
+        if edition == 1:
+            features = first_features(dict(slopes), sectors, {each.section: each.lsi.basis.shape[1] for each in topics})
+        else:
+            features = {block: tuple(columns.tolist()) for block, columns in tree.get("features", {}).items()}
+        for block, values in slopes:
+            if len(values) != len(features.get(block, ())):
+                raise TenkcastError(f"The stored model has slopes for {block!r}, which match no features. {RETRAIN}")
+        return cls(Vocabulary(sectors, tuple(topics), features, edition), models)
 
 
 def by_horizon(design: Design, rows: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:

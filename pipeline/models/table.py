@@ -3,7 +3,7 @@
 It loads nothing, since the settings, the command's help and the dashboard read it too.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from pkgutil import resolve_name
 from typing import Any, Literal
@@ -16,8 +16,8 @@ class ModelRow:
     label: str
     description: str
     fit: str  # the function of pipeline.models.estimators that fits it
-    # The design's yardsticks that it sees, with {target} filled in. None: the protocol's own blocks.
-    blocks: tuple[str, ...] | None = None
+    # The design's yardsticks that it sees, with {target} filled in, or by target. None: the protocol's own blocks.
+    blocks: tuple[str, ...] | Mapping[str, tuple[str, ...]] | None = None
     text: Literal["never", "if proven", "always"] = "never"
     offered: bool = True  # to users
 
@@ -25,7 +25,18 @@ class ModelRow:
     def fitter(self) -> Callable[..., Any]:
         return resolve_name(f"pipeline.models.estimators:{self.fit}")
 
+    def blocks_of(self, target: str) -> tuple[str, ...]:
+        names = self.blocks[target] if isinstance(self.blocks, Mapping) else self.blocks or ()
+        return tuple(name.format(target=target) for name in names)
 
+
+YARDSTICK = "yardstick"
+YARDSTICK_BLOCKS = {
+    "volatility": ("volatility_lags", "volatility_long"),
+    "volume": ("volume_gap",),
+    "beta": ("beta_daily",),
+    "return": (),
+}
 FORCED_TEXT = "tsrga_forced_text"
 ALL_LAGS = ("volatility_lags", "volume_lags", "beta_lags", "return_lags")
 TABLE = {
@@ -44,6 +55,7 @@ TABLE = {
     "har": ModelRow(
         "HAR", "least squares on the target's means over 1, 3, 12 and 36 months", "least_squares", ("{target}_means",)
     ),
+    YARDSTICK: ModelRow("Yardstick", "the strongest simple rule for each target", "yardstick", YARDSTICK_BLOCKS),
     "last_year": ModelRow("Last year's mean", "the mean of the last 12 months", "last_year", ("{target}_means",)),
 }
 MODELS = tuple(name for name, row in TABLE.items() if row.offered)

@@ -11,7 +11,6 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
 import pyarrow.parquet as pq
-from joblib import Parallel, delayed
 from scipy import sparse
 
 from pipeline.progress import SILENT, Progress
@@ -25,6 +24,9 @@ PARALLEL_FROM = 600  # texts; fewer are done before a second process has started
 SCHEMA = pa.schema(
     {"digest": pa.string(), "word": pa.list_(pa.string()), "stem": pa.list_(pa.string()), "count": pa.list_(pa.int32())}
 )
+# As the files hold them: each distinct word is then hashed once a file, not once a text.
+_WORDS = pa.list_(pa.dictionary(pa.int32(), pa.string()))
+_CODED = SCHEMA.set(1, pa.field("word", _WORDS)).set(2, pa.field("stem", _WORDS))
 
 
 @dataclass(frozen=True)
@@ -38,16 +40,19 @@ class WordCounts:
 
     def of(self, digests: Sequence[str]) -> "WordCounts":
         """Return the counts of these texts, with only the words that they use."""
-        rows = self.matrix[self.digests.get_indexer(digests)]
-        used = np.flatnonzero(np.bincount(rows.indices, minlength=len(self.words)))
-        return WordCounts(pd.Index(digests), self.words[used], self.stems[used], rows[:, used])
+        rows, used = self.matrix[self.digests.get_indexer(digests)], np.zeros(len(self.words), dtype=bool)
+        used[rows.indices] = True
+        columns = (used.cumsum(dtype=rows.indices.dtype) - 1).take(rows.indices)
+        matrix = sparse.csr_array((rows.data, columns, rows.indptr), shape=(rows.shape[0], used.sum()))
+        return WordCounts(pd.Index(digests), self.words[used], self.stems[used], matrix)
 
     def by_stem(self, vocabulary: np.ndarray) -> sparse.csr_array:
         """Return (texts, vocabulary) counts of these stems."""
         column = pd.Index(vocabulary).get_indexer(self.stems)
         word = np.flatnonzero(column >= 0)
-        merge = sparse.csr_array((np.ones(len(word)), (word, column[word])), shape=(len(self.words), len(vocabulary)))
-        return (self.matrix @ merge).sorted_indices()
+        cells = word.astype(np.int32), column[word].astype(np.int32)
+        merge = sparse.csr_array((np.ones(len(word), np.int32), cells), shape=(len(self.words), len(vocabulary)))
+        return (self.matrix @ merge).tocsc().tocsr()  # sorts each row, in linear time
 
     def lengths(self) -> pd.Series:
         return pd.Series(self.matrix.sum(axis=1), index=self.digests)
@@ -70,6 +75,8 @@ def word_counts(workspace: Workspace, digests: Iterable[str], progress: Progress
                 missing -= set(table["digest"].to_pylist())
                 tables.append(table)
         if missing:
+            from joblib import Parallel, delayed
+
             with progress.step("Tokenising filings", len(missing)) as advance:
                 parallel = Parallel(n_jobs=-1 if len(missing) >= PARALLEL_FROM else 1, return_as="generator")
                 for table in parallel(map(delayed(tokenise), _batches(Store(workspace).texts(sorted(missing))))):
@@ -99,28 +106,34 @@ def tokenise(texts: Sequence[tuple[str, str]]) -> pa.Table:
 
 
 def assemble(tables: Sequence[pa.Table]) -> WordCounts:
-    table = pa.concat_tables([SCHEMA.empty_table(), *tables])
-    occurrences = pc.list_flatten(table["word"])
-    words = pc.unique(occurrences).sort()
-    columns = pc.index_in(occurrences, words).to_numpy()
-    an_occurrence = np.zeros(len(words), dtype=np.int64)
-    an_occurrence[columns] = np.arange(len(columns))
-    stems = pc.list_flatten(table["stem"]).take(an_occurrence)
-    starts = np.append(0, np.cumsum(pc.list_value_length(table["word"]).to_numpy()))
-    values = pc.list_flatten(table["count"]).to_numpy()
-    matrix = sparse.csr_array((values, columns, starts), shape=(len(table), len(words))).sorted_indices()
-    return WordCounts(
-        pd.Index(table["digest"].to_pylist()), words.to_numpy(zero_copy_only=False), stems.to_numpy(), matrix
+    table = pa.concat_tables([_CODED.empty_table(), *(each.cast(_CODED) for each in tables)])
+    word, stem = (pc.list_flatten(table[name]).combine_chunks() for name in ("word", "stem"))
+    codes, an_occurrence = word.indices.to_numpy(), np.full(len(word.dictionary), -1, dtype=np.int32)
+    an_occurrence[codes] = np.arange(len(codes), dtype=np.int32)
+    order = pc.sort_indices(word.dictionary).to_numpy()
+    order = order[an_occurrence[order] >= 0]  # a file's dictionary also has the words of texts that are not wanted
+    column = np.zeros(len(an_occurrence), dtype=np.int32)
+    column[order] = np.arange(len(order))
+    starts = np.append(0, np.cumsum(pc.list_value_length(table["word"]).to_numpy())).astype(np.int32)
+    values = pc.list_flatten(table["count"]).to_numpy().copy()
+    matrix = sparse.csr_array((values, column.take(codes), starts), shape=(len(table), len(order)))
+    words, stems = (
+        each.to_numpy(zero_copy_only=False)
+        for each in (word.dictionary.take(order), stem.take(an_occurrence[order]).dictionary_decode())
     )
+    return WordCounts(pd.Index(table["digest"].to_pylist()), words, stems, matrix)
 
 
 def _read_cached(path: Path, wanted: set[str]) -> pa.Table | None:
     try:
-        table = pq.read_table(path, page_checksum_verification=True).cast(SCHEMA)
+        coded = [f"{name}.list.element" for name in ("word", "stem")]
+        with pq.ParquetFile(path, read_dictionary=coded, page_checksum_verification=True) as file:
+            table = file.read().cast(_CODED)
     except (OSError, ValueError, pa.ArrowException):
         path.unlink()  # damaged: its texts are tokenised again
         return None
-    return table.filter(pa.array([digest in wanted for digest in table["digest"].to_pylist()]))
+    is_wanted = [digest in wanted for digest in table["digest"].to_pylist()]
+    return table if all(is_wanted) else table.filter(pa.array(is_wanted))
 
 
 def _batches(texts: Iterator[tuple[str, str]]) -> Iterator[list[tuple[str, str]]]:
