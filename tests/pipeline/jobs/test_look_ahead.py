@@ -61,7 +61,7 @@ def test_a_training_ignores_all_that_comes_after_its_origin(worlds, protocol):
     settings = TrainSettings(protocol=protocol, topics=12)
     ends, goes_on = train(worlds[0], settings), train(worlds[1], settings, ORIGIN)
     assert ends.manifest.origin == str(ORIGIN)
-    assert ends.table("forecasts").model.nunique() == 9
+    assert ends.table("forecasts").model.nunique() == 10
     assert ends.table("forecasts")[["forecast", "lower", "upper"]].notna().all(axis=None)
     for name in ends.manifest.tables:
         pd.testing.assert_frame_equal(ends.table(name), goes_on.table(name), check_exact=True)

@@ -130,7 +130,7 @@ def test_a_few_firms_with_four_years_and_no_volume_are_enough(trained, tmp_path,
     prices = Store(trained).prices()
     prices = prices[prices.ticker.isin(["^GSPC", "SIM001", "SIM002", "SIM003"][: firms + 1]) & (prices.date >= "2018")]
     forecasts = train(only_prices(tmp_path, prices.assign(volume=np.nan)), TrainSettings()).table("forecasts")
-    assert len(forecasts) == firms * 3 * 12 * 9
+    assert len(forecasts) == firms * 3 * 12 * 10
     assert forecasts.query("model == 'tsrga' and target == 'volatility'").forecast.between(-11, -6).all()
 
 
