@@ -48,7 +48,7 @@ def train(
         known = known_broadly(workspace, as_of, progress)
         counts = count_known(workspace, known, settings, progress)
         with progress.step("Building features"):
-            design = build_design(known, counts, settings)
+            design = build_design(known, counts, settings, share=cluster.share)
         with progress.step("Fitting models", len(TARGETS) * len(models)) as advance:
             forecaster = Forecaster.fit(design, models, cluster, advance)
         manifest, tables = _forecast(workspace, forecaster, design, settings, kind="train")
@@ -78,7 +78,7 @@ def update(workspace: Workspace, run: Run, as_of: pd.Period | None = None, progr
     with workspace.writing():
         counts = count_known(workspace, known, settings, progress)
         with progress.step("Building features"):
-            design = build_design(known, counts, settings, forecaster.vocabulary)
+            design = build_design(known, counts, settings, forecaster.vocabulary, past=False)
         if not len(design.now):
             raise TenkcastError(f"No firm can be forecast from {known.origin}. See `tenkcast status`.")
         manifest, tables = _forecast(workspace, forecaster, design, settings, kind="update")
