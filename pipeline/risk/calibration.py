@@ -56,7 +56,7 @@ class Conditions(Row):
     welch_gap: float  # the firms' mean of Welch's beta less the forecast
     usual_width: float  # half an established firm's monthly interval: of the log variance
     usual_beta_width: float
-    market_weight: float  # what the variance of the first factor is multiplied by
+    market_weight: float  # what the variance that firms share is multiplied by
 
 
 def plain_log_volatility(log_variances: np.ndarray) -> np.ndarray:

@@ -33,11 +33,12 @@ class Factors:
         return pd.DataFrame({"ticker": ticker, "factor": factor.astype(np.int16), "loading": rounded[firm, factor]})
 
     def with_market(self, weight: float) -> Self:
-        """Return the correlations if the market's variance were `weight` times as large, and all else the same."""
-        loadings = self.loadings.copy()
-        loadings[:, 0] *= np.sqrt(weight)
-        loadings /= np.sqrt(1 + (weight - 1) * self.loadings[:, :1] ** 2)
-        return type(self)(self.tickers, loadings)
+        """Return the correlations if what the firms share varied `weight` times as much, and their own news as before.
+
+        Raising the first factor alone moves the level as well, but gave riskier minimum-variance portfolios.
+        """
+        shared = np.einsum("ik,ik->i", self.loadings, self.loadings)
+        return type(self)(self.tickers, self.loadings * np.sqrt(weight / (1 + (weight - 1) * shared))[:, None])
 
     def times(self, exposures: np.ndarray) -> np.ndarray:
         """Multiply the matrix by (firms,) or (firms, portfolios), without forming it."""

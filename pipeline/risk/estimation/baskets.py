@@ -81,7 +81,7 @@ class Baskets:
 
 
 def market_weight(factors: Factors, ratio: float) -> float:
-    """Return the weight of the first factor that makes a typical basket `ratio` times as volatile."""
+    """Return the weight of the shared variance that makes a typical basket `ratio` times as volatile."""
     firms = len(factors.tickers)
     if firms < 2:
         return 1.0

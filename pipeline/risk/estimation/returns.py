@@ -8,7 +8,9 @@ HALF_LIFE_MONTHS = 24  # of a day's weight within the window
 MONTH_DAYS = 21
 VOLATILITY_HALF_LIFE = 15  # days
 WARM_UP_DAYS = 10 * VOLATILITY_HALF_LIFE
-WILDEST = 4.0
+# Only wrong prices are clipped. A firm's jumps are part of the volatility that a correlation is multiplied by, so
+# clipping them too, as is usual at 4, would overstate its covariances.
+WILDEST = 15.0
 FULL_SHARE = 0.9  # of the window's weight, for a history to count as whole
 
 
