@@ -49,9 +49,7 @@ def receive(frame: pd.DataFrame, packs: PackWriter) -> Iterator[Row]:
                 }
 
 
-def merge_filings(
-    stored: pd.DataFrame, arriving: list[Row], flaw_of: identity.FlawOf = {}.get
-) -> tuple[pd.DataFrame, Changes]:
+def merge_filings(stored: pd.DataFrame, arriving: list[Row], flaw_of: identity.FlawOf) -> tuple[pd.DataFrame, Changes]:
     """Return the table with the `arriving` rows; `stored` itself when it has them all. Packs are left to fill in."""
     touched = _same_filers(stored, arriving)
     rows = parquet.to_table(stored[touched], FILINGS).to_pylist()

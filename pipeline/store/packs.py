@@ -30,7 +30,7 @@ def digest_of(text: str) -> str:
 class PackWriter:
     """Packs the texts that are not stored yet. `locations` maps a digest to its pack's name."""
 
-    def __init__(self, folder: Path, locations: dict[str, str], notes: Path | None = None) -> None:
+    def __init__(self, folder: Path, locations: dict[str, str], notes: Path) -> None:
         self._folder, self._notes = folder, notes
         present = {path.stem for path in folder.glob("*.parquet")}
         # A text whose pack was lost counts as new, so that importing it again mends the store.
@@ -75,7 +75,7 @@ class PackWriter:
         return self._flaws[pack].get(digest)
 
 
-def read_flaws(folder: Path, pack: str, notes: Path | None) -> dict[str, str]:
+def read_flaws(folder: Path, pack: str, notes: Path) -> dict[str, str]:
     """Return the flaw of each of a pack's texts that has one, by digest."""
     noted = _noted_flaws(notes, pack)
     if noted is not None:
@@ -88,14 +88,12 @@ def _judge(pack: pa.Table) -> dict[str, str]:
     return {pack["digest"][at].as_py(): flaw for at, flaw in flaws_of(pack["text"]).items()}
 
 
-def _note_flaws(notes: Path | None, pack: str, flaws: dict[str, str]) -> None:
-    if notes:
+def _note_flaws(notes: Path, pack: str, flaws: dict[str, str]) -> None:
+    with suppress(OSError):  # a cache that cannot be written only costs time
         atomic.write_text(notes / f"{pack}.json", json.dumps({"judge": JUDGE_VERSION, "flaws": flaws}))
 
 
-def _noted_flaws(notes: Path | None, pack: str) -> dict[str, str] | None:
-    if notes is None:
-        return None
+def _noted_flaws(notes: Path, pack: str) -> dict[str, str] | None:
     with suppress(OSError, ValueError, LookupError, TypeError):
         note = json.loads((notes / f"{pack}.json").read_bytes())
         if note["judge"] == JUDGE_VERSION and set(dict(note["flaws"]).values()) <= FLAWS.keys():

@@ -22,11 +22,8 @@ REFERENCE = re.compile(
     r"|\b(?:information|response|disclosures?)\s+(?:\w+\s+){0,3}(?:by|to|for|under|in)\s+(?:this\s+item|item\s+7)",
     re.IGNORECASE,
 )
-HANDED_OVER = re.compile(
-    r"(?:information|response|discussion|MD&A).{0,400}?(?:incorporated|filed\s+as).{0,80}?(?:reference|exhibit)",
-    re.IGNORECASE,
-)
-SENTENCE_END = re.compile(r"(?<=[a-z)]{2}[.;])\s+(?=[A-Z])")
+HANDED_OVER = re.compile(r"(?:incorporated|filed as).{0,80}?(?:reference|exhibit)", re.IGNORECASE)
+SENTENCE_END = re.compile(r"(?<=[a-z)]{2}[.;])\s*(?=[A-Z])")
 TITLE = re.compile(spaced(rf"\W*(?:{DISCUSSION}|{MARKET_RISK}|risk factors|md&a)"), re.IGNORECASE)
 PAGE_REFERENCE = re.compile(
     r"\bpages?\s+(?:[A-Z]{1,2}-)?\d|(?<![\d$.,-])\b\d{1,3}\s?[-\u2013]\s?\d{1,3}\b", re.IGNORECASE
@@ -49,12 +46,13 @@ def is_pointer(text: str) -> bool:
     if is_index_row(text):
         return True
     plain = " ".join(text.split())
-    if len(text) <= LONGEST_POINTER:
-        own = sum(len(sentence.split()) for sentence in SENTENCE_END.split(plain) if not REFERENCE.search(sentence))
-        if own < min(LEAST_OWN_WORDS, 0.8 * len(plain.split())):
-            return True
-    is_discussion = "discussion" in plain[:600].lower()
-    return is_discussion and bool(HANDED_OVER.search(_below_heading(plain)[:600])) and not reads_as_discussion(text)
+    points = "discussion" in plain[:600].lower() and HANDED_OVER.search(_below_heading(plain)[:400])
+    return bool(points or (len(text) <= LONGEST_POINTER and _only_refers(plain))) and not reads_as_discussion(text)
+
+
+def _only_refers(text: str) -> bool:
+    own = sum(len(sentence.split()) for sentence in SENTENCE_END.split(text) if not REFERENCE.search(sentence))
+    return own < min(LEAST_OWN_WORDS, 0.8 * len(text.split()))
 
 
 def is_index_row(text: str) -> bool:

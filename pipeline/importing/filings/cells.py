@@ -9,6 +9,7 @@ from pipeline.importing.filings.sections import MIXED, NOT_FOUND, ONLY_INDEXED, 
 from pipeline.importing.filings.submissions import main_document
 from pipeline.store.pointers import named_exhibit
 from pipeline.store.quality.discussions import flaw_of, flaws_of, overrun_start
+from pipeline.terms.form10k.contents import reads_as_discussion
 from pipeline.terms.form10k.outline import outline
 
 OPENING = 2_000
@@ -19,17 +20,18 @@ FIRST_HEADING_WITHIN = 6_000
 def cut_cell(cell: str) -> ReportCut:
     """Return a sound text unchanged, and the discussion alone of one that holds more."""
     text = to_text(main_document(cell)) if is_page(cell) else cell
-    flaw = flaw_of(text)
-    if flaw == "whole_report" or (flaw == "pointer" and main_document(cell) is not cell):
-        cut = cut_report(cell)
-        return ReportCut(cut.texts, reason=MIXED) if cut.reason == NOT_FOUND else cut
+    return _mended(cell, text, flaw_of(text))
+
+
+def _mended(cell: str, text: str, flaw: str | None) -> ReportCut:
     if flaw == "overrun":
         text = text[: overrun_start(text)].strip()
-        flaw = flaw_of(text)
-        if flaw not in ("pointer", None) or not text:  # nothing but statements
-            return ReportCut(_alone(""), reason=MIXED)
-        if flaw == "pointer" and not (cut := cut_report(cell)).reason:
-            return cut
+        if reads_as_discussion(text, is_titled=True):
+            return ReportCut(_alone(text))
+    # A pointer may lead to a later part of the cell, or to an exhibit in it.
+    if flaw in ("whole_report", "overrun") or (flaw == "pointer" and main_document(cell) is not cell):
+        cut = cut_report(cell)
+        return ReportCut(cut.texts, reason=MIXED) if cut.reason == NOT_FOUND else cut
     if flaw == "pointer":
         return ReportCut(_alone(text), named_exhibit(text), POINTS_ELSEWHERE)
     return ReportCut(_alone(text), reason=ONLY_INDEXED if flaw == "index_row" else None if text.strip() else NOT_FOUND)
@@ -39,8 +41,10 @@ def cut_cells(cells: pd.Series) -> dict[int, ReportCut]:
     """Return, by position, the cuts of those cells that are not sound as they stand."""
     texts = pa.array(cells, pa.large_string(), from_pandas=True)
     pages = pc.match_substring_regex(texts, PAGE_OPENING).to_pylist()
-    doubtful = {at for at, is_marked_up in enumerate(pages) if is_marked_up} | flaws_of(texts).keys()
-    return {at: cut_cell(cells.iloc[at]) for at in sorted(doubtful)}
+    cuts = {at: cut_cell(cells.iloc[at]) for at, is_marked_up in enumerate(pages) if is_marked_up}
+    for at, flaw in flaws_of(pc.if_else(pa.array(pages, pa.bool_()), None, texts) if cuts else texts).items():
+        cuts[at] = _mended(cells.iloc[at], cells.iloc[at], flaw)
+    return dict(sorted(cuts.items()))
 
 
 def cut_document(content: str, text: str) -> ReportCut:

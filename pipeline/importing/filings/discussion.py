@@ -19,7 +19,7 @@ from pipeline.importing.filings.columns import section_texts
 from pipeline.importing.filings.markup import to_text
 from pipeline.importing.filings.rows import VOCABULARY
 from pipeline.importing.filings.sections import NOT_FOUND, ReportCut, cut_exhibit
-from pipeline.importing.filings.submissions import main_document
+from pipeline.importing.filings.submissions import exhibits, main_document
 from pipeline.store.quality.discussions import flaw_of
 
 LARGEST_FILING = 100 * limits.MB
@@ -61,7 +61,9 @@ def _discussion(file: InputFile) -> str:
 def _accepted(file: InputFile, cut: ReportCut, content: str, text: str) -> str:
     if not cut.reason:
         return cut.texts["item_7"]
-    if not cut.texts["item_7"] and (found := cut_exhibit(content)):
+    # The file may be an exhibit itself, or a spin-off's Form 10, whose information statement is Exhibit 99.1.
+    others = [] if cut.texts["item_7"] else [content, *exhibits(content, "EX-99")]
+    if found := next(filter(None, map(cut_exhibit, others)), ""):
         return found
     if cut.reason == NOT_FOUND and flaw_of(text) is None:
         return text

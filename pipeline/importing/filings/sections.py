@@ -68,9 +68,12 @@ def cut_report(document: str, text: str | None = None) -> ReportCut:
     return ReportCut(texts | {"item_7": item}, exhibit, POINTS_TO_EXHIBIT if exhibit else reason)
 
 
-def cut_exhibit(document: str) -> str:
-    """Return the discussion in an annual report to shareholders, or "" if it has none beyond doubt."""
-    report = _read(to_text(main_document(document)))
+def cut_exhibit(document: str, pointer: str = "") -> str:
+    """Return the discussion in an annual report to shareholders, or "" if it has none beyond doubt.
+
+    The `pointer` to it may quote a caption, which is tried where the discussion has none of its usual titles.
+    """
+    report = _read(to_text(main_document(document))).with_captions(pointer)
     item, reason = _numbered(report)
     return item if not reason and _is_sound(item) else next(_titled(report, TITLE_KINDS), "")
 
@@ -113,8 +116,8 @@ def _elsewhere(report: OutlinedText, document: str, item: str, reason: str | Non
         return
     named = named_exhibit(item)
     attached = (
-        max(map(cut_exhibit, exhibits(document, kind)), key=len, default="")
-        for kind in dict.fromkeys([named or "EX-13", "EX-13", *(["EX-99"] if named else [])])
+        max((cut_exhibit(exhibit, item) for exhibit in exhibits(document, kind)), key=len, default="")
+        for kind in dict.fromkeys([named or "EX-13", "EX-13"])
     )
     if named:
         yield from filter(None, attached)
@@ -125,7 +128,7 @@ def _elsewhere(report: OutlinedText, document: str, item: str, reason: str | Non
         joint = report.text[start : report.before_statements(below, end)].strip()
         if stop == below and _is_sound(joint):
             yield joint
-    yield from _titled(report, TITLE_KINDS[: 2 if reason in (POINTS_ELSEWHERE, ONLY_INDEXED) else 1])
+    yield from _titled(report.with_captions(item), TITLE_KINDS[:2]) if reason else _titled(report, TITLE_KINDS[:1])
     yield from filter(None, attached)
     if reason == NOT_FOUND:
         untitled, flaw = _numbered(report.by_numbers_alone())

@@ -12,6 +12,7 @@ from pipeline.terms.form10k.titles import ITEM_ORDER, SUBHEADINGS
 OTHER_PARTS = ("risks", "part", "topic")
 LONGEST_ASIDE = 20_000  # characters under another part's title after which a discussion still simply goes on
 LONGEST_CONTENTS = 3_000
+CAPTION = re.compile(r"[\"\u201c]([A-Z][^\"\u201d]{5,100})[\"\u201d]")
 FINAL_PARTS = ("audit", "assurance", "accounts", "closing", "item")
 
 
@@ -31,6 +32,16 @@ class OutlinedText:
         """Return the report with every item's number believed, whatever its title."""
         numbered = (heading for heading in self.headings if heading.kind != "item" or heading.number in ITEM_ORDER)
         return OutlinedText(self.text, [replace(h, kind=h.number) if h.kind == "item" else h for h in numbered])
+
+    def with_captions(self, pointer: str) -> "OutlinedText":
+        """Return the report with a heading of the kind "review" on each line that a pointer quotes first."""
+        quoted = CAPTION.search(" ".join(pointer.split()))
+        if quoted is None:
+            return self
+        lines = re.finditer(rf"^{re.escape(quoted[1].strip(' .,'))}$", self.text, re.IGNORECASE | re.MULTILINE)
+        known = {heading.start for heading in self.headings}
+        added = [Heading("review", *line.span(), listed=False) for line in lines if line.start() not in known]
+        return OutlinedText(self.text, sorted(self.headings + added, key=lambda heading: heading.start))
 
 
 def item_span(report: OutlinedText, item: str) -> tuple[int, int]:

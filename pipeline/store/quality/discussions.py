@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from pipeline.store.pointers import LONGEST_PADDED_POINTER, is_index_row, is_pointer
-from pipeline.terms.form10k.contents import statements_start
+from pipeline.terms.form10k.contents import is_prose, statements_start
 from pipeline.terms.form10k.outline import Heading, outline
 from pipeline.terms.form10k.titles import ITEM_ORDER
 
@@ -65,7 +65,8 @@ def _flaw(text: str, has_foreign_words: bool) -> str | None:
 
 
 def has_cover(text: str) -> bool:
-    return COVER.search(text, 0, COVER_CHARACTERS) is not None
+    found = COVER.search(text, 0, COVER_CHARACTERS)
+    return found is not None and (found[0].lower().endswith("mark") or not is_prose(text, 0, found.start()))
 
 
 def overrun_start(text: str) -> int:
@@ -86,11 +87,11 @@ def _overrun_start(text: str, headings: list[Heading]) -> int:
 
 def _is_whole_report(text: str, headings: list[Heading]) -> bool:
     """Whether other parts of a report come before the discussion, or in its place."""
-    first = next((heading for heading in headings if not heading.listed), None)
-    if first and first.kind in ("7", "discussion") and first.start < 200:
-        return False
     items = {heading.kind for heading in headings if heading.kind in ITEM_ORDER}
     earlier = {item for item in items if ITEM_ORDER[item] < ITEM_ORDER["7"]}
+    first = next((heading for heading in headings if not heading.listed), None)
+    if first and first.kind in ("7", "discussion") and first.start < 200:
+        return len(earlier) > 3  # it was cut from the row of Item 7 in the table of contents
     if has_cover(text) or (len(earlier) > 1 and len(items) > 2):
         return True
     # Without a cover or item numbers: other parts, then the discussion's title, then the statements.

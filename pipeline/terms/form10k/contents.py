@@ -67,7 +67,9 @@ def statements_start(text: str, headings: list[Heading], stop: int) -> int:
         length = start - heading.start
         if length > LONGEST_STATEMENT:
             break
-        if heading.kind in ("statement", "accounts") and not is_prose(text, heading.end, start):
+        if heading.kind in ("statement", "accounts"):
+            if is_prose(text, heading.end, start):
+                break
             start, statements = heading.start, statements + (heading.kind == "statement")
         elif heading.kind == "assurance" and certain and length <= LONGEST_ASSURANCE:
             start = heading.start

@@ -9,24 +9,29 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-from pipeline.terms.form10k.titles import ITEM_TITLES, PART_TITLES, spaced
+from pipeline.terms.form10k.titles import DISCUSSION, ITEM_TITLES, PART_TITLES, spaced
 
 WINDOW = 160
 MOST_INDEXES = 2
 RUN_TOGETHER = 1_000  # characters to a line, on average; paragraphs and table rows come to 100-400
 
 _NUMBER = r"(?:\d{1,2}|viii?)(?!\d)(?:(?:[.-]|\s?\(?)[a-c](?:\)|(?![a-z])|(?=qua|risk)))?"
-ITEM = re.compile(
-    spaced(rf"i\s?t\s?e\s?ms? (?:no\.?|number|#)? ({_NUMBER}(?:\.? (?:,? and|[&,/]) (?:items? )?{_NUMBER}){{0,3}})")
+_AFTER_I = (
+    spaced(rf"\s?t\s?e\s?ms? (?:no\.?|number|#)? ({_NUMBER}(?:\.? (?:,? and|[&,/]) (?:items? )?{_NUMBER}){{0,3}})")
     # The dash after the number may be in any encoding; an opening quote is no dash.
-    + r"(?!\.\d)(?:\u00e2\u20ac.|[\s.:|_*?\\-]|[^\x00-\x7f\u2018\u201c]){0,200}+",
-    re.IGNORECASE,
+    + r"(?!\.\d)(?:\u00e2\u20ac.|[\s.:|_*?)\\-]|[^\x00-\x7f\u2018\u201c]){0,200}+"
 )
-TITLE_OF = {item: re.compile(spaced(title), re.IGNORECASE) for item, title in ITEM_TITLES.items()}
+ITEM = re.compile(f"i{_AFTER_I}", re.IGNORECASE)
+ITEM_AT_CAPITAL = re.compile(f"I(?i:{_AFTER_I})")
+TITLE_OF = {
+    item: re.compile(spaced(f"(?:{title})(?-i:[a-z]{{0,3}})"), re.IGNORECASE) for item, title in ITEM_TITLES.items()
+}
+DISCUSSION_TITLE = re.compile(spaced(DISCUSSION), re.IGNORECASE)
 ROMAN = {"VII": "7", "VIII": "8", "VIIA": "7A"}
 _PARTS = spaced("|".join(f"(?P<{kind}>{title})" for kind, title in PART_TITLES.items()))
 PART_AT_LINE_START = re.compile(rf"^(?:[^\S\n]|[#*_|>]){{0,200}}+(?:{_PARTS})", re.IGNORECASE | re.MULTILINE)
-PART_AT_CAPITAL = re.compile(rf"(?=[A-Z][a-zA-Z])(?i:{_PARTS})")
+# A pattern that opens with a set of letters is searched for several times as fast as one that opens by looking ahead.
+PART_AT_CAPITAL = re.compile(rf"[A-Z](?=[a-zA-Z])(?<=(?=(?i:{_PARTS})).)")
 PART_ANYWHERE = re.compile(rf"\b(?:{_PARTS})")
 
 DECORATION = " \t\r\f\xa0#*_|>"
@@ -45,7 +50,7 @@ GOES_ON = re.compile(
 MORE_WORDS = re.compile(r"[^\S\n]+(?!(?:and|of|about|on|for|with|to)\s+(?:the\s+|a\s+)?[A-Z]|pages?\b|continued)[a-z]")
 LONGER_TITLE = re.compile(
     r"\s+(?:and|of|or|about|on|for|in)\b(?:(?!\b(?:th[ei]s|our|report|form|above|below|items?|notes?|a|more|further)\b)"
-    r"[^\n.]){0,70}\.?(?:\n(?![a-z])|\Z)",
+    r"[^\n.]){0,70}\.?(?:\n(?!(?-i:[a-z]))|\Z)",
     re.IGNORECASE,
 )
 CASELESS_WORDS = re.compile(
@@ -62,7 +67,7 @@ LINE_ENDS = re.compile(
     r"[^\S\n]*+$",
     re.IGNORECASE | re.MULTILINE,
 )
-RUNS_IN = re.compile(r"[.:][^\S\n]+[A-Z]")
+RUNS_IN = re.compile(r"[.:][^\S\n]+\w")
 NEW_SENTENCE = re.compile(r"[.:]?\s*+[A-Z(\d]|\s*\Z")
 
 
@@ -97,29 +102,33 @@ class _Reader:
         self.caseless = text[:20_000].islower()
 
     def items(self) -> Iterator[Heading]:
-        for found in ITEM.finditer(self.text):
-            if not (found[0][0].isupper() or self.caseless) or not self._opens(found.start()):
+        for found in (ITEM if self.caseless else ITEM_AT_CAPITAL).finditer(self.text):
+            if not self._opens(found.start()):
                 continue
             written = (re.sub(r"\W", "", number).upper() for number in re.findall(_NUMBER, found[1], re.IGNORECASE))
             numbers = [ROMAN.get(number, number) for number in written]
-            known = [(item, item) for item in numbers if item in TITLE_OF] + [("discussion", "7")]
-            kind, end = "item", found.start() + len(found[0].rstrip())
-            for name, item in known:
-                title = TITLE_OF[item].match(self.text, found.end())
-                # Form 10-KSB and Form 10 have the discussion under other numbers, and "Management" as an item.
-                if title and (name == item or "discussion" in title[0].lower()):
-                    kind, end = name, title.end()
-                    break
-            if kind == "item" and self.run_together:
-                continue
-            end += len(re.match("[a-z]{0,3}", self.text[end : end + 3])[0]) if kind != "item" else 0  # type: ignore[index]
-            if not self._goes_on(end if kind != "item" else found.end(1)):
-                yield Heading(kind, found.start(), end, self._is_listed(end), numbers[0])
+            kind, end = self._title(numbers, found.end()) or ("item", found.end(1))
+            if not (kind == "item" and self.run_together) and not self._goes_on(end):
+                yield Heading(kind, found.start(), end, self._is_listed(end), kind if kind in numbers else numbers[0])
+
+    def _title(self, numbers: list[str], start: int) -> tuple[str, int] | None:
+        """Return the kind and the end of the title that follows an item's numbers, if it is a known one."""
+        discussion = DISCUSSION_TITLE.search(self.text, start, start + 2 * WINDOW)
+        if discussion and "7" in numbers[1:] and "\n" not in self.text[start : discussion.start()]:
+            return "7", discussion.end()
+        for item in numbers:
+            if item in TITLE_OF and (title := TITLE_OF[item].match(self.text, start)):
+                return item, title.end()
+        # Form 10-KSB and Form 10 have the discussion under other numbers.
+        return ("discussion", discussion.end()) if discussion and discussion.start() == start else None
 
     def parts(self) -> Iterator[Heading]:
         within_lines = PART_ANYWHERE if self.caseless else PART_AT_CAPITAL
+        end = 0
         for found in (within_lines if self.run_together else PART_AT_LINE_START).finditer(self.text):
             kind = str(found.lastgroup)
+            if found.start(kind) < end:
+                continue
             start, end = found.span(kind)
             listed = self._is_listed(end)
             if (listed or self._stands_alone(kind, start, end)) and self._opens(start):
@@ -154,7 +163,7 @@ class _Reader:
         if not (title[0].isupper() or self.caseless):
             return False
         if not self.run_together:
-            if title.isupper() and RUNS_IN.match(after):
+            if (title.isupper() or (self.caseless and kind == "discussion")) and RUNS_IN.match(after):
                 return True
             if kind == "discussion" and LONGER_TITLE.match(after):
                 return True
