@@ -1,11 +1,13 @@
 """The stored runs on the terminal: a list of them, one in full, and two side by side."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from app.console import say, show_table
 from pipeline.errors import TenkcastError
-from pipeline.evaluation.comparison import MODEL, compare
+from pipeline.evaluation import comparison
+from pipeline.evaluation.comparison import MODEL, span, written
+from pipeline.evaluation.track_record import held_out_skill
 from pipeline.runs import catalogue
 from pipeline.runs.format import Run
 from pipeline.runs.reviews import review_of
@@ -35,7 +37,7 @@ def describe_all(workspace: Workspace, current_id: str | None) -> list[dict[str,
 def show_list(described: Sequence[dict[str, Any]]) -> None:
     rows = [
         (
-            *(run["id"], run["kind"], run["state"].replace("stored", ""), _span(run["origins"])),
+            *(run["id"], run["kind"], run["state"].replace("stored", ""), span(run["origins"])),
             *(run["settings"]["protocol"], run["firms"], run["firms_with_text"]),
         )
         for run in described
@@ -52,11 +54,11 @@ def show_run(run: Run, current_id: str | None) -> None:
     facts = {
         "Run": f"{manifest.id} ({manifest.kind}, {describe(run, current_id)['state']})",
         "Made": f"{manifest.created:%Y-%m-%d %H:%M} UTC",
-        "Origin": f"{_span(manifest.origins)}, with prices to {manifest.last_price}",
+        "Origin": f"{span(manifest.origins)}, with prices to {manifest.last_price}",
         "Model": manifest.trained_by and f"from run {manifest.trained_by}, trained at {manifest.trained_at}",
         "Firms": f"{manifest.firms}, of which {manifest.firms_with_text} with text",
         "Data": f"fingerprint {manifest.fingerprint}",
-        "Settings": "; ".join(f"{name} {_value(value)}" for name, value in manifest.settings.items()),
+        "Settings": "; ".join(f"{name} {written(value)}" for name, value in manifest.settings.items()),
         "Versions": ", ".join(f"{name} {version}" for name, version in manifest.versions.items()),
         "Folder": run.path,
     }
@@ -69,11 +71,7 @@ def show_run(run: Run, current_id: str | None) -> None:
         from app.backtest_report import show_backtests
 
         return show_backtests([run])
-    rows = [
-        (TARGETS[name].label, *(f"{rmse:.3f}" for rmse in (errors.rmse, errors.har_rmse, errors.mean_rmse)))
-        for name, errors in manifest.validation.items()
-    ]
-    show_table("RMSE on held-out past months", ["Target", MODEL, "har", "Historical mean"], rows)
+    show_validation(run)
     if not review.scores:
         return say("No outcomes yet. `tenkcast retrain` and `tenkcast runs score` score it once its months happen.")
     models = dict.fromkeys(score.model for score in review.scores)
@@ -82,6 +80,25 @@ def show_run(run: Run, current_id: str | None) -> None:
         ["Model", *(target.label for target in TARGETS.values())],
         [(model, *_outcome_cells(run, model)) for model in models],
     )
+
+
+def show_validation(run: Run, more: Mapping[str, Mapping[str, object]] | None = None) -> None:
+    """Print a training's held-out errors. `more` has further columns, each by target."""
+    validation = run.manifest.validation
+    figures = {MODEL: "rmse", "yardstick": "yardstick_rmse", "har": "har_rmse", "Historical mean": "mean_rmse"}
+    columns: dict[str, Mapping[str, object]] = {
+        title: {name: f"{rmse:.3f}" for name, errors in validation.items() if (rmse := getattr(errors, field))}
+        for title, field in figures.items()
+    }
+    columns["Skill [95% interval]"] = {name: held_out_skill(errors) for name, errors in validation.items()}
+    columns = {title: cells for title, cells in columns.items() if any(cells.values())} | dict(more or {})
+    rows = [(TARGETS[name].label, *(cells.get(name, "") for cells in columns.values())) for name in validation]
+    show_table("RMSE on held-out past months", ["Target", *columns], rows)
+    if "yardstick" in columns:
+        say(
+            "Skill is the share of RMSE saved against the yardstick, each target's strongest simple rule. "
+            "These months also tuned the model; `tenkcast backtest` is the stricter test."
+        )
 
 
 def show_outcomes(runs: Sequence[Run]) -> None:
@@ -99,59 +116,28 @@ def show_outcomes(runs: Sequence[Run]) -> None:
 
 
 def show_comparison(first: Run, second: Run) -> None:
-    found = compare(first, second)
-    sides = [_summary(first), _summary(second)]
-    rows = [(name, *(side.get(name, "") for side in sides)) for name in sides[0] | sides[1]]
-    rows += [(name[0].upper() + name[1:], *map(_value, values)) for name, values in found.inputs.items()]
-    show_table("", ["", first.manifest.id, second.manifest.id], rows)
-    if not found.inputs:
+    inputs, header = comparison.inputs(first, second), ["", first.manifest.id, second.manifest.id]
+    show_table("", header, [*comparison.results(first, second).itertuples(), *inputs.itertuples()])
+    if inputs.empty:
         say("The data, settings and versions are the same.")
-    for run, tickers in ((first, found.only_first), (second, found.only_second)):
-        if tickers:
+    for run, other in ((first, second), (second, first)):
+        if tickers := comparison.only_in(run, other):
             say(f"Only in {run.manifest.id}: {counted(len(tickers), 'firm')} ({name_some(tickers)}).")
-    if found.identical:
-        say("The forecasts are identical.")
-    elif not found.shifts:
-        say(f"They have no {MODEL} forecast of the same firm and month.")
-    else:
-        rows = [
-            (
-                TARGETS[s.target].label,
-                TARGETS[s.target].unit,
-                f"{s.rows:,}",
-                f"{s.mean:.3f}",
-                f"{s.largest:.3f}",
-                s.ticker,
-            )
-            for s in found.shifts
-        ]
-        columns = ["Target", "Unit", "Forecasts", "Mean change", "Largest", "Whose"]
-        show_table(f"Forecasts by {MODEL} of the same firms and months", columns, rows, labels=2)
-
-
-def _summary(run: Run) -> dict[str, object]:
-    manifest, review = run.manifest, review_of(run)
-    summary: dict[str, object] = {
-        "Kind": manifest.kind,
-        "Origin": _span(manifest.origins),
-        "Firms": manifest.firms,
-        "Firms with text": manifest.firms_with_text,
-    }
-    summary |= {f"Held-out RMSE, {name}": f"{errors.rmse:.3f}" for name, errors in manifest.validation.items()}
-    summary |= {f"RMSE since, {s.target}": f"{s.rmse:.3f}" for s in review.scores if s.model == MODEL}
-    backtested = run.table("scores", by="all", model=MODEL).itertuples()
-    return summary | {f"Backtest RMSE, {row.target}": f"{row.rmse:.4f}" for row in backtested}
+    if comparison.are_identical(first, second):
+        return say("The forecasts are identical.")
+    sizes = {target: comparison.revisions(first, second, name).changes.abs() for name, target in TARGETS.items()}
+    rows = [
+        (target.label, target.unit, f"{len(size):,}", f"{size.mean():.3f}", f"{size.max():.3f}", size.idxmax())
+        for target, size in sizes.items()
+        if len(size)
+    ]
+    if not rows:
+        return say(f"They have no {MODEL} forecast of the same firm and month.")
+    columns = ["Target", "Unit", "Forecasts", "Mean change", "Largest", "Whose"]
+    show_table(f"Forecasts by {MODEL} of the same firms and months", columns, rows, labels=2)
 
 
 def _outcome_cells(run: Run, model: str) -> list[str]:
     review = review_of(run)
     scores = (review.score(target, model) for target in TARGETS)
     return [f"{score.rmse:.3f} ({score.coverage:.0%})" if score else "" for score in scores]
-
-
-def _span(origins: Sequence[str]) -> str:
-    return origins[0] if len(origins) == 1 else f"{origins[0]} to {origins[-1]}"
-
-
-def _value(value: object) -> str:
-    return "default" if value is None else ",".join(map(str, value)) if isinstance(value, list | tuple) else str(value)

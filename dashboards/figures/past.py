@@ -18,6 +18,7 @@ def past_forecasts(shelf: Shelf, backtest: Run | None, run: Run, ticker: str, ta
     """Return COLUMNS and `source` in people's units, for the months whose outcome is known.
 
     Each origin counts once: a run that was really made then outranks the backtest, and a newer run an older one.
+    Of a monthly backtest only the Decembers are shown, since twelve forecasts of each month would hide one another.
     """
     newest = max(shelf.runs, key=lambda each: each.manifest.origin, default=run)
     earlier: dict[str, Run] = {}
@@ -28,8 +29,8 @@ def past_forecasts(shelf: Shelf, backtest: Run | None, run: Run, ticker: str, ta
     if not sources:
         return pd.DataFrame(columns=[*COLUMNS, "source"])
 
-    tables = (_forecasts(source.path) for source in sources)
-    rows = pd.concat(table[(table.ticker == ticker) & (table.target == target)] for table in tables)
+    tables = (_forecasts(source.path, target) for source in sources)
+    rows = pd.concat(table[table.ticker == ticker] for table in tables)
     rows = rows.drop_duplicates(["origin", "month"]).sort_values(["origin", "month"], ignore_index=True)
     happened = load_history(newest.path)[target].reindex(index=rows.month, columns=[ticker])[ticker]
     rows["actual"] = happened.reset_index(drop=True).fillna(rows.actual)
@@ -38,9 +39,10 @@ def past_forecasts(shelf: Shelf, backtest: Run | None, run: Run, ticker: str, ta
     return rows.dropna(subset="actual")[[*COLUMNS, "source"]]
 
 
-@lru_cache(maxsize=2 * EARLIER_RUNS)
-def _forecasts(path: Path) -> pd.DataFrame:
+@lru_cache(maxsize=(EARLIER_RUNS + 2) * len(TARGETS))
+def _forecasts(path: Path, target: str) -> pd.DataFrame:
     run = Run.open(path)
-    source = "Backtest" if run.manifest.kind == "backtest" else "Stored run"
-    table = run.table("forecasts", model=MODEL)[["ticker", "target", *COLUMNS]]
-    return table.astype({"ticker": "category", "target": "category"}).assign(source=source)
+    table, is_backtest = run.table("forecasts", model=MODEL, target=target), run.manifest.kind == "backtest"
+    table = table[table.origin.str.endswith("-12")] if is_backtest else table
+    source = "Backtest" if is_backtest else "Stored run"
+    return table[["ticker", *COLUMNS]].astype({"ticker": "category"}).assign(source=source)

@@ -9,10 +9,11 @@ import streamlit as st
 
 from dashboards import controls, elements, wording
 from dashboards.charts import diagnostics
-from dashboards.figures import comparison, units
-from dashboards.figures.outlook import Outlook, load_outlook
+from dashboards.figures import units
+from dashboards.figures.outlook import Outlook
 from dashboards.figures.shelf import protocol
 from dashboards.visit import Visit, this_visit
+from pipeline.evaluation import comparison
 from pipeline.jobs.status import StatusReport, status_report
 from pipeline.store import Store
 from pipeline.store.quality.flags import FLAG_LABELS
@@ -94,23 +95,20 @@ def _compare(visit: Visit, outlook: Outlook) -> None:
             width=560,
         )
         controls.choose_target(visit)
-    other, target = load_outlook(others[chosen].path), visit.target
-    elements.warn_of_skill(outlook.run, target)
-    if target in outlook.targets and target in other.targets:
-        _revisions(target, comparison.revisions(outlook, other, target))
-    else:
-        st.info(f"The two runs do not both forecast {target}.")
-    facts = pd.DataFrame({"This run": comparison.facts(outlook.run), "Other run": comparison.facts(other.run)})
-    differing = facts[facts["This run"] != facts["Other run"]]
+    run, other, target = outlook.run, others[chosen], visit.target
+    elements.warn_of_skill(run, target)
+    _revisions(target, comparison.revisions(run, other, target))
+    differing = pd.concat([comparison.differing(comparison.results(run, other)), comparison.inputs(run, other)])
     if differing.empty:
         st.caption("The two runs have the same data and settings.")
     else:
-        elements.table(differing.reset_index(names="What differs"), "differences", most=len(facts))
+        rows = differing.set_axis(["This run", "Other run"], axis=1).reset_index(names="What differs")
+        elements.table(rows, "differences", most=len(rows))
 
 
 def _revisions(target: str, revisions: comparison.Revisions) -> None:
     if revisions.firms.empty:
-        st.info("The two runs have no firm in common.")
+        st.info(f"The two runs do not both forecast {target} for any firm.")
         return
     period = f"over {wording.span(revisions.months)}, which both forecast"
     st.caption(

@@ -1,11 +1,11 @@
 """Scoring stored forecasts against the months that have since happened."""
 
-import numpy as np
 import pandas as pd
 
 from pipeline.errors import TenkcastError
+from pipeline.evaluation.tallies import tally, totals
 from pipeline.features.known import last_completed_month
-from pipeline.features.panel import monthly_panel
+from pipeline.features.panel import stored_panel
 from pipeline.progress import SILENT, Progress
 from pipeline.runs import catalogue
 from pipeline.runs.format import Run
@@ -36,7 +36,7 @@ def score_runs(workspace: Workspace, progress: Progress = SILENT) -> list[Run]:
 
 def _outcomes(workspace: Workspace) -> pd.DataFrame:
     """Return month, ticker, target and actual for the completed months."""
-    panel = monthly_panel(Store(workspace).prices())
+    panel = stored_panel(Store(workspace))
     completed = panel.until(last_completed_month(panel)).to_frame()
     return completed.melt(["month", "ticker"], list(TARGETS), "target", "actual").dropna()
 
@@ -44,14 +44,10 @@ def _outcomes(workspace: Workspace) -> pd.DataFrame:
 def _score(run: Run, outcomes: pd.DataFrame) -> bool:
     later = outcomes[outcomes.month > run.manifest.origin]
     rows = run.table("forecasts").drop(columns="actual").merge(later, on=["month", "ticker", "target"])
-    rows = rows[np.isfinite(rows.forecast)]
-    if rows.empty:
+    if (tallies := tally(rows)).empty:
         return False
-    rows = rows.assign(squared=(rows.forecast - rows.actual) ** 2, inside=rows.actual.between(rows.lower, rows.upper))
-    scores = tuple(
-        Score(target=target, model=model, rows=len(own), rmse=np.sqrt(own.squared.mean()), coverage=own.inside.mean())
-        for (target, model), own in rows.groupby(["target", "model"], sort=False)
-    )
+    figures = totals(tallies, ["target", "model"]).drop(columns="rank_correlation").reset_index()
+    scores = tuple(Score(**fields) for fields in figures.to_dict("records"))
     before = review_of(run)
     after = before.model_copy(update={"scored_through": rows.month.max(), "scores": scores})
     if after != before:

@@ -10,12 +10,11 @@ import numpy as np
 import pandas as pd
 
 from pipeline.evaluation.tallies import totals
+from pipeline.evaluation.track_record import PARTS, RIVALS
 from pipeline.models import evidence
 from pipeline.models.table import FORCED_TEXT
 from pipeline.runs.format import TABLES
 
-RIVALS = ("yardstick", "har")  # the first is the one that the record is stated against
-PARTS = ("all", "firms", "market")
 BREAKDOWNS = ("all", "year", "horizon")
 TEXT_GROUPS = {
     "all": ("tsrga", "rows", "squared"),

@@ -14,6 +14,7 @@ from pipeline.errors import TenkcastError, UsageError
 from pipeline.evaluation import scoring
 from pipeline.evaluation.members import members_on
 from pipeline.evaluation.tallies import tally
+from pipeline.evaluation.track_record import RIVALS
 from pipeline.features.known import Snapshot
 from pipeline.features.text.counts import WordCounts
 from pipeline.jobs.origins import read_known
@@ -101,7 +102,7 @@ class Walk:
     @property
     def models(self) -> list[str]:
         asked = self.settings.models or MODELS
-        rivals = [name for name in scoring.RIVALS if name in MODELS]
+        rivals = [name for name in RIVALS if name in MODELS]
         models = in_order([*asked, *rivals, *(["tsrga_no_text"] if "tsrga" in asked else [])])
         return [*models, FORCED_TEXT] if "tsrga" in asked and self.settings.protocol == "pooled" else models
 
