@@ -6,6 +6,8 @@ from itertools import zip_longest
 import pandas as pd
 
 from pipeline.evaluation.track_record import held_out_skill
+from pipeline.risk.companies import company_risk
+from pipeline.risk.periods import forecast_over, over_period
 from pipeline.runs.format import Run
 from pipeline.runs.reviews import review_of
 from pipeline.terms.targets import TARGETS
@@ -20,22 +22,20 @@ class Revisions:
 
     months: list[str]  # that both runs forecast; if there are none, `firms` compares each run's own
     changes: pd.Series  # by ticker: first less second, for each firm and month that both forecast
-    firms: pd.DataFrame  # by ticker: name, the `first` and `second` means, and their `change`; largest change first
+    firms: pd.DataFrame  # by ticker: name, the `first` and `second` over those months, and the `change`, largest first
 
 
 def revisions(first: Run, second: Run, target: str) -> Revisions:
-    shown, sides = TARGETS[target].shown, [_forecasts(first, second, target), _forecasts(second, first, target)]
-    pairs = pd.concat(sides, axis=1, keys=SIDES, join="inner")
-    if len(pairs):
-        means = pairs.groupby("ticker").mean()
-    else:
-        means = pd.concat([side.groupby("ticker").mean() for side in sides], axis=1, keys=SIDES, join="inner")
+    runs, shown = (first, second), TARGETS[target].shown
+    sides = [_forecasts(first, second, target), _forecasts(second, first, target)]
+    pairs = shown(pd.concat(sides, axis=1, keys=SIDES, join="inner"))
+    months = sorted(pairs.index.unique("month"))
+    periods = [_over(run, side, target, months) for run, side in zip(runs, sides, strict=True)]
+    firms = pd.concat(periods, axis=1, keys=SIDES).dropna().rename_axis("ticker")
     names = first.table("firms").drop_duplicates("ticker", keep="last").set_index("ticker").name
-    firms = shown(means).assign(name=names.reindex(means.index), change=lambda each: each["first"] - each.second)
-    changes = (shown(pairs["first"]) - shown(pairs.second)).set_axis(pairs.index.get_level_values("ticker"))
-    return Revisions(
-        sorted(pairs.index.unique("month")), changes, firms.sort_values("change", key=abs, ascending=False)
-    )
+    firms = firms.assign(name=names.reindex(firms.index), change=firms["first"] - firms.second)
+    changes = (pairs["first"] - pairs.second).set_axis(pairs.index.get_level_values("ticker"))
+    return Revisions(months, changes, firms.sort_values("change", key=abs, ascending=False))
 
 
 def inputs(first: Run, second: Run) -> pd.DataFrame:
@@ -86,6 +86,14 @@ def _forecasts(run: Run, other: Run, target: str) -> pd.Series:
     if shared := set(run.manifest.origins) & set(other.manifest.origins):
         return table[table.origin.isin(shared)].set_index(["origin", "month", "ticker"]).forecast
     return table.sort_values("origin").groupby(["month", "ticker"]).forecast.last()
+
+
+def _over(run: Run, forecasts: pd.Series, target: str, months: list[str]) -> pd.Series:
+    """Return each firm's forecast for these months together, or for all of the run's; a backtest has no calibration."""
+    grid = forecasts.groupby(["month", "ticker"]).mean().unstack()
+    if run.manifest.kind == "backtest" or grid.empty:
+        return over_period(target, grid.loc[months or grid.index])
+    return forecast_over(target, grid, company_risk(run), months or list(grid.index))
 
 
 def _side_by_side(first: dict[str, str], second: dict[str, str]) -> pd.DataFrame:

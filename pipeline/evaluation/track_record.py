@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from pipeline.models.table import MODELS, TABLE
+from pipeline.models.table import MODELS, TABLE, YARDSTICK
 from pipeline.runs.format import SKILL_BELOW, TABLES, Run, Validation
 from pipeline.runs.survivors import survivor_note
 
-RIVALS = ("yardstick", "har")  # a record is stated against the first that it has
+RIVALS = (YARDSTICK, "har")  # a record is stated against the first that it has
 YARDSTICKS = {
     "volatility": "a regression on the firm's last twelve months and its means over three and ten years",
     "volume": "the average of the firm's mean log volume over 1, 3, 12 and 36 months, less that of a year before",
@@ -99,7 +99,7 @@ class TrackRecord:
 
 def rival_name(model: str) -> str:
     """Name a rival inside a sentence."""
-    return "the yardstick" if model == RIVALS[0] else TABLE[model].label
+    return "the yardstick" if model == YARDSTICK else TABLE[model].label
 
 
 def with_interval(skill: float, lower: float | None, upper: float | None, decimals: int = 1) -> str:

@@ -102,8 +102,7 @@ class Walk:
     @property
     def models(self) -> list[str]:
         asked = self.settings.models or MODELS
-        rivals = [name for name in RIVALS if name in MODELS]
-        models = in_order([*asked, *rivals, *(["tsrga_no_text"] if "tsrga" in asked else [])])
+        models = in_order([*asked, *RIVALS, *(["tsrga_no_text"] if "tsrga" in asked else [])])
         return [*models, FORCED_TEXT] if "tsrga" in asked and self.settings.protocol == "pooled" else models
 
     def through(self, schedule: Sequence[pd.PeriodIndex], progress: Progress) -> Iterator[pd.DataFrame]:
@@ -120,7 +119,8 @@ class Walk:
                     yield stored_form("forecasts", pd.concat(each, ignore_index=True))
 
     def _year(self, origins: pd.PeriodIndex, advance: Advance) -> Iterator[pd.DataFrame]:
-        design = build_design(self.everything.until(origins[0]), self.counts, self.settings)
+        known = self.everything.until(origins[0])
+        design = build_design(known, self.counts, self.settings, share=self.cluster.share)
         forecaster = Forecaster.fit(design, self.models, self.cluster, advance)
         yield self._scored(forecaster, design)
         del design  # before the next one is built
