@@ -16,6 +16,7 @@ from pipeline.errors import TenkcastError
 from pipeline.risk.companies import UNCALIBRATED, is_calibrated
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
+from pipeline.runs.survivors import survivor_note
 from pipeline.terms.targets import TARGETS
 from pipeline.workspace.tabular import to_csv
 
@@ -93,16 +94,16 @@ def year_ahead(run: Run, target: str, last: float, ahead: float) -> None:
     """Show a card with the next twelve months against the last twelve."""
     uncalibrated = target == "volatility" and not is_calibrated(run)
     change = round(ahead - last, TARGETS[target].decimals)
+    faults = {"no skill": lacks_skill(run, target), "survivors": survivors(run, target), "uncalibrated": uncalibrated}
+    badge = ", ".join(name for name, applies in faults.items() if applies)
     st.metric(
-        units.axis_title(target)
-        + (" :orange-badge[no skill]" if lacks_skill(run, target) else "")
-        + (" :orange-badge[uncalibrated]" if uncalibrated else ""),
+        units.axis_title(target) + (f" :orange-badge[{badge}]" if badge else ""),
         "No forecast" if pd.isna(ahead) else units.level(target, ahead),
         None if pd.isna(change) else units.difference(target, change),
         delta_color="off",
         delta_arrow="auto" if change else "off",
         delta_description=None if pd.isna(change) else f"from {units.level(target, last)}",
-        help=UNCALIBRATED if uncalibrated else wording.over_a_year(target),
+        help=UNCALIBRATED if uncalibrated else f"{wording.over_a_year(target)} {survivors(run, target)}",
         border=True,
         height="stretch",
     )
@@ -116,6 +117,13 @@ def lacks_skill(run: Run, target: str) -> bool:
 def warn_of_skill(run: Run, target: str) -> None:
     if lacks_skill(run, target):
         st.warning(f"**{TARGETS[target].label}: no skill.** {wording.NO_SKILL} Do not rank or trade on it.")
+    if note := survivors(run, target):
+        st.warning(note)
+
+
+def survivors(run: Run, target: str) -> str:
+    """Return the note that belongs beside a return forecast from real data."""
+    return survivor_note(run.manifest.mean_returns) if target == "return" and not run.manifest.simulated else ""
 
 
 def warn_of_age(visit: Visit) -> None:

@@ -87,6 +87,6 @@ def _gain(row: pd.Series) -> str:
     size = f"{abs(row.gain):.2%}" if abs(row.gain) >= NOTICEABLE_GAIN else "under 0.01%"
     change = f"{size} {'smaller' if row.gain >= 0 else 'larger'}"
     if pd.isna(row.lower):
-        return f"{change}, but too few years were tested to tell that from luck"
+        return f"{change}, with no interval to tell that from luck (too few years, or an earlier version's backtest)"
     verdict = "a real gain" if row.lower > 0 else "a real loss" if row.upper < 0 else "which could be luck"
     return f"{change}, {verdict} (95% interval for the gain: {row.lower:+z.2%} to {row.upper:+z.2%})"

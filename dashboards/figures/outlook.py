@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from dashboards.figures.periods import over_period, year_forecast
 from pipeline.risk.companies import company_risk
+from pipeline.risk.periods import over_period, year_forecast
 from pipeline.runs.format import Run
 from pipeline.terms.targets import HORIZONS, TARGETS
 

@@ -102,7 +102,7 @@ def _four_targets(outlook: Outlook, ticker: str) -> None:
                 note = f":orange-badge[no forecast] This run has no {target} forecast for this firm."
             elif elements.lacks_skill(outlook.run, target):
                 note = f":orange-badge[no skill] {wording.NO_SKILL}"
-            elements.section(TARGETS[target].label, note)
+            elements.section(TARGETS[target].label, f"{note} {elements.survivors(outlook.run, target)}")
             timeline, sector = outlook.timeline(target, [ticker], HISTORIES[years]), None
             if with_sector:
                 median = outlook.timeline(target, peers, HISTORIES[years])

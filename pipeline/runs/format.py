@@ -10,7 +10,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 import pyarrow.parquet as pq
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, field_validator
 
 from pipeline.errors import TenkcastError
 from pipeline.runs.survivors import MeanReturns
@@ -87,8 +87,14 @@ class Validation(BaseModel):
     har_rmse: float
     mean_rmse: float  # of the historical mean
     yardstick_rmse: float | None = None  # format 1 has none
-    skill_lower: float | None = None  # the 95% interval of 1 - rmse / yardstick_rmse; NaN with too short a history
+    skill_lower: float | None = None  # the 95% interval of 1 - rmse / yardstick_rmse; none with too short a history
     skill_upper: float | None = None
+
+    @field_validator("skill_lower", "skill_upper")
+    @classmethod
+    def _none_for_nan(cls, bound: float | None) -> float | None:
+        """With a NaN in it, a run would not equal itself."""
+        return None if pd.isna(bound) else bound
 
     @property
     def has_skill(self) -> bool:

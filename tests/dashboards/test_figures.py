@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from dashboards import wording
 from dashboards.charts import timelines
 from dashboards.elements import csv_file
-from dashboards.figures import comparison, reasons
-from dashboards.figures.outlook import load_outlook
+from dashboards.figures import reasons
 from dashboards.figures.past import past_forecasts
 from dashboards.figures.shelf import Shelf
+from pipeline.evaluation import comparison
 from pipeline.runs import catalogue
 from pipeline.terms.targets import TARGETS
 
@@ -134,7 +134,7 @@ def test_earlier_runs_are_judged_by_the_newest_history_and_outrank_the_backtest(
 
 def test_runs_are_compared_on_the_months_that_both_forecast(copied, vary):
     now, before = catalogue.current(copied), made_earlier(vary, copied, 10, 1.0)
-    revisions = comparison.revisions(load_outlook(now.path), load_outlook(before.path), "beta")
+    revisions = comparison.revisions(now, before, "beta")
     ahead = now.table("forecasts", model="tsrga", target="beta").query("horizon <= 2").groupby("ticker").forecast.mean()
     assert revisions.months == ["2022-01", "2022-02"]
     np.testing.assert_allclose(revisions.firms.change.sort_index(), ahead - 1)

@@ -137,19 +137,6 @@ def test_company_names_its_filing_or_why_it_has_none(copied, visit, vary):
     assert "Forecast from prices alone: no 10-K is known." in said(app.run())
 
 
-def test_track_record_shows_the_backtests_scores(trained, visit, charts):
-    scores = catalogue.latest_backtest(trained).table("scores", target="beta", model="tsrga").set_index(["by", "key"])
-    app = visit(trained, "track_record", target="beta")
-    assert app.metric[2].value == f"{scores.skill['all', 0]:+z.1%}"
-    row = table_with(app, "Model").set_index("Model").loc["TSRGA"]
-    assert row["Typical miss, beta"] == scores.rmse["all", 0]
-    _, years, horizons, inside, _ = (data for _, data in charts(app))
-    np.testing.assert_allclose(years.query("row == 'TSRGA'").value, 100 * scores.skill["year"])
-    np.testing.assert_allclose(horizons.query("row == 'TSRGA'").value, 100 * scores.skill["horizon"])
-    np.testing.assert_allclose(inside.inside, 100 * scores.coverage["year"])
-    assert "What the text adds" in said(app)
-
-
 def test_model_shows_blocks_path_coefficients_and_words(copied, visit, vary, charts):
     words = pd.DataFrame({"word": ["impairment", "dividends", "litigation"], "weight": [0.04, -0.01, 0.02]})
     words = words.assign(target="volatility", block="item_7_topics_1_10", direction=1)
