@@ -19,10 +19,11 @@ from pipeline.importing.decoding.files import DATA_SUFFIXES, PACKED_SUFFIXES, In
 from pipeline.importing.decoding.frames import InputFrame
 from pipeline.importing.decoding.tables import as_text
 from pipeline.importing.holdings.amounts import ROUNDING, Whole, whole_of
-from pipeline.importing.holdings.columns import AMOUNTS, lists_transactions, roles
+from pipeline.importing.holdings.choice import choose_sections
+from pipeline.importing.holdings.columns import roles
 from pipeline.importing.holdings.labels import Spellings
 from pipeline.importing.holdings.lines import SAME_SUM, read_lines
-from pipeline.importing.holdings.sections import TYPED, Section, is_number, read_sections, section_of
+from pipeline.importing.holdings.sections import TYPED, Section, read_sections, section_of
 from pipeline.importing.holdings.typed import typed_pairs
 from pipeline.store.changes import name_some
 
@@ -112,7 +113,7 @@ def _located(given: str | PathLike[str]) -> str | InputFile:
 
 
 def _read_sheet(sections: list[Section], spellings: Spellings, decimal: str | None) -> Allocation:
-    chosen, passed = _choose(sections, spellings)
+    chosen, passed = choose_sections(sections, spellings)
     parts = [read_lines(section, spellings, decimal) for section in chosen]
     lines, unit = pd.concat([lines for lines, _ in parts], ignore_index=True), parts[0][1]
     totals = lines.amount[lines.what == "total"].dropna()
@@ -124,14 +125,15 @@ def _read_sheet(sections: list[Section], spellings: Spellings, decimal: str | No
     listed = held.amount.sum()
     if len(totals) and not np.isclose([*totals, totals.sum(), totals.sum() / 2], listed, rtol=10 * SAME_SUM).any():
         notes.append(f"The lines add up to {listed:,.2f}, but the file's total is {totals.max():,.2f}. Is one missing?")
+    empty = held.amount.isna() | ((held.amount == 0) & (held.what == "other"))  # a future has no market value
     for remark, names in (
-        ("Not counted, having no amount", held.label[(held.amount.fillna(0) == 0) & (held.what != "cash")]),
+        ("Not counted, having no amount", held.label[empty & (held.what != "cash")]),
         ("Not counted, being the sum of other lines", lines.label[lines.what == "subtotal"]),
         ("Not read, being another kind of table", pd.Series([f"the one at line {each.line}" for each in passed])),
     ):
         if len(names):
             notes.append(f"{remark}: {name_some(list(names.unique()), most=20)}.")
-    held = held[held.amount.fillna(0) != 0]
+    held = held[~empty]
     companies, others = (
         held[held.what == what].groupby("label", sort=False).amount.sum().rename("weight") / whole.amount
         for what in ("company", "other")
@@ -139,43 +141,6 @@ def _read_sheet(sections: list[Section], spellings: Spellings, decimal: str | No
     cash = 1 - companies.sum() - others.sum()
     net_value = float(whole.amount) if unit == "value" else None
     return Allocation(companies, others, float(cash), net_value, tuple(filter(None, notes)))
-
-
-def _choose(sections: list[Section], spellings: Spellings) -> tuple[list[Section], list[Section]]:
-    """Return the sections that list positions, as several accounts do, and the others that name companies."""
-
-    def has_tickers(section: Section) -> bool:
-        return any(spellings.find(cell) for _, row in section.rows[:200] for cell in row[:30])
-
-    def rank(section: Section) -> tuple[bool, ...]:
-        found = roles(section.header)
-        amounts, named = bool(found.keys() & set(AMOUNTS)), "ticker" in found or has_tickers(section)
-        return named and amounts, has_tickers(section), bool(section.header), "value" in found, "weight" in found
-
-    filled = [section for section in sections if section.rows]
-    if not filled:
-        raise NoHeaderError(
-            f"{sections[0].name} lists no holdings. Give each line a ticker and a weight or a market value."
-        )
-    positions = [section for section in filled if not lists_transactions(section.header)]
-    if not positions or (not any(map(has_tickers, positions)) and any(map(has_tickers, filled))):
-        raise TenkcastError(f"{filled[0].name} lists transactions, not positions. Export the positions instead.")
-    best = max(positions, key=rank)
-    if not best.header and len(best.rows) == 2 and all(map(is_number, best.rows[1][1])):  # tickers side by side
-        return [section_of(zip(best.rows[0][1], best.rows[1][1], strict=False))], []
-
-    def belongs(section: Section) -> bool:
-        return section.header == best.header or all(
-            {"ticker", "value"} <= roles(s.header).keys() for s in (section, best)
-        )
-
-    chosen = [
-        section
-        for section in positions
-        if belongs(section) and any(is_number(cell) for _, row in section.rows for cell in row)
-    ]
-    chosen = chosen or [best]
-    return chosen, [each for each in filled if each.header and each not in chosen and has_tickers(each)]
 
 
 def _stated_whole(held: pd.DataFrame) -> Whole | None:

@@ -3,6 +3,7 @@
 import csv
 import itertools
 import re
+import unicodedata
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
@@ -25,6 +26,7 @@ MOST_COLUMNS = 10_000
 NUMBER = re.compile(
     r"[\s(+\-\u2212$€£=\"']*(?:US\$|USD)?[\s\-]*[.,]?\d[\d.,\s'\u2019]*(?:[eE][+-]?\d+|[kKmMbB]n?)?[\s%)$€£\"\-]*(?:USD)?"
 )
+INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
 LAST_GAP = re.compile(r"(.*?[^\s=:])[\s=:]+([(+\-$]*[\d.][\d.,]*\s?[%)kKmM]*)")
 
 
@@ -115,11 +117,15 @@ def _split(name: str, delimiter: str | None, rows: Iterable[Row]) -> list[Sectio
                 f"{name} has more than the limit of {MOST_ROWS:,} rows or {MOST_COLUMNS:,} columns. "
                 "Is it a list of holdings?"
             )
-        row = [re.sub("[\x00\u200b\ufeff]", "", cell).strip() for cell in written]
-        # Inside a table, a remark such as "Prices, and market values, may lag" must not pass for a header.
-        inside = bool(sections[-1].rows) and len(roles(sections[-1].header)) > 1
-        if not any(map(is_number, row)) and _is_header(row, least=2 if inside else 1):
+        row, last = [unicodedata.normalize("NFC", INVISIBLE.sub("", cell)).strip() for cell in written], sections[-1]
+        if any(map(is_number, row)) or not _is_header(row, _least_roles(last)):
+            last.rows.extend([(line, row)] if any(row) else [])
+        else:
             sections.append(Section(name, delimiter, line, row))
-        elif any(row):
-            sections[-1].rows.append((line, row))
     return sections
+
+
+def _least_roles(last: Section) -> int:
+    """Neither a row of units nor a remark such as "Prices, and market values, may lag" must pass for a header."""
+    named = len(roles(last.header))
+    return 1 if named < 2 else 2 if last.rows else named

@@ -103,7 +103,7 @@ def _tables(
         rows.append({"months": months} | asdict(calibration) | asdict(now))
     return {
         "risk": pd.concat(risks, ignore_index=True),
-        "risk_calibration": pd.DataFrame(rows),
+        "risk_calibration": pd.DataFrame(rows).astype({"origins": int}),
         "risk_factors": factors.to_table(),
         "risk_residuals": _residuals(panel, plain[1], periods[1].plain).to_table(),
     }

@@ -39,17 +39,19 @@ def estimate_factors(panel: Panel, sectors: pd.Series, comparables: pd.DataFrame
 
     core = _core_loadings(unit[:, whole], weights * present[:, whole].any(axis=1), sector[whole])
     loadings = _priors(tickers, whole, core, sector, comparables)
-    doubt = np.var(core - _sector_means(core, sector[whole], sector[whole]), axis=0) + 1e-3 * np.mean(core**2, axis=0)
     loadings[whole] = core
-    factor_returns = unit[:, whole] @ core[:, :FITTED_FACTORS]
+    strongest, days = core[:, :FITTED_FACTORS], _effective_days(weights)
+    factor_returns = unit[:, whole] @ strongest
     factor_returns /= np.linalg.norm(factor_returns, axis=0) + 1e-12
-    days = _effective_days(weights)
+    # How far a firm's loadings lie from its prior: as the others' from their sector's, or from the market's.
+    centres = {True: _sector_means(strongest, sector[whole], sector[whole]), False: strongest.mean(axis=0)}
+    doubts = {
+        known: np.mean((strongest - centre) ** 2 + 1e-3 * strongest**2, axis=0) for known, centre in centres.items()
+    }
     for firm in np.flatnonzero(leads & ~whole & (present.sum(axis=0) >= LEAST_DAYS)):
         own = unit[present[:, firm], firm] * np.sqrt(coverage[firm] / weights.sum())
-        fitted = slice(FITTED_FACTORS)
-        loadings[firm, fitted] = _posterior(
-            own, factor_returns[present[:, firm]], loadings[firm, fitted], doubt[fitted], days
-        )
+        prior, doubt = loadings[firm, :FITTED_FACTORS], doubts[bool(sector[firm] >= 0)]
+        loadings[firm, :FITTED_FACTORS] = _posterior(own, factor_returns[present[:, firm]], prior, doubt, days)
     return Factors(tickers, bounded(_with_twins(bounded(loadings), leader, likeness)))
 
 
