@@ -10,7 +10,7 @@ import pyarrow.csv
 from pipeline.importing.context import Hints
 from pipeline.importing.holdings.reader import GivenHoldings, read_holdings
 from pipeline.risk import companies
-from pipeline.risk.portfolio import PortfolioRisk, portfolio_risk
+from pipeline.risk.portfolio import portfolio_risk
 from pipeline.runs import selection
 from pipeline.runs.format import Run
 from pipeline.workspace import atomic
