@@ -6,7 +6,8 @@ tenkcast_moves.install()  # first, since some old modules are now packages that 
 
 from tsrga_core.estimators.horizontal import HorizontalTSRGA
 from tsrga_core.estimators.path import Path
-from tsrga_core.estimators.tsrga import RGA, TSRGA, TSRGACV
+from tsrga_core.estimators.tsrga import RGA, TSRGA
+from tsrga_core.estimators.validated import TSRGACV
 from tsrga_core.glm.estimators import TSRGAClassifier, TSRGAPoissonRegressor
 
 __all__ = ["RGA", "TSRGA", "TSRGACV", "HorizontalTSRGA", "Path", "TSRGAClassifier", "TSRGAPoissonRegressor"]

@@ -8,7 +8,8 @@ from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from tsrga_core.baselines.covariances import Covariances, Fold, covariances
-from tsrga_core.data.inputs import Problem, pose, read_blocks, read_folds, read_response
+from tsrga_core.data.inputs import pose, read_blocks, read_folds, read_response
+from tsrga_core.data.problem import Problem
 from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.products.interface import FoldedMoments
 

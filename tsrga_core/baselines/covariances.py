@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from tsrga_core.data.blocks import Index
-from tsrga_core.data.inputs import Problem
+from tsrga_core.data.problem import Problem
 from tsrga_core.products.gram import GramTable
 from tsrga_core.products.interface import Moments
 
@@ -20,7 +20,7 @@ MAX_FEATURES = 20_000
 class Covariances:
     """Of n rows: the means, the covariances xx (features, features) and xy (features, d), and Y's variances (d,)."""
 
-    n: int
+    n: float
     x_mean: np.ndarray
     y_mean: np.ndarray
     xx: np.ndarray

@@ -24,7 +24,8 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import column_or_1d
 
 from tsrga_core.data.blocks import Index
-from tsrga_core.data.inputs import Problem, check_number, pose, read_blocks, read_response
+from tsrga_core.data.inputs import check_number, pose, read_blocks, read_response
+from tsrga_core.data.problem import Problem
 from tsrga_core.estimators.base import BlockEstimator
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.products.rows import RowProducts

@@ -88,12 +88,15 @@ class Blocks:
         return Blocks(self.panels, self.layout, len(rows), rows, self._first_row)
 
     def take_blocks(self, blocks: Index) -> "Blocks":
-        """Some of the blocks, by position. Nothing is copied."""
+        """Some of the blocks, by position. Many small ones, which are slow to read apart, are copied."""
+        layout = self.layout.take(blocks)
+        if len(self.panels) == 1 and len(blocks) > 4 and len(self.panels[0]) * layout.n_columns <= 4 * TILE_CELLS:
+            return Blocks([self.panels[0][:, self.layout.columns(blocks)]], layout, self.n, self._rows, self._first_row)
         starts, stops = self.layout.starts[blocks], self.layout.starts[blocks + 1]
         gaps = np.flatnonzero(starts[1:] != stops[:-1])
         runs = zip([*starts[:1], *starts[gaps + 1]], [*stops[gaps], *stops[-1:]], strict=True)
         panels = [piece for start, stop in runs for piece in self._pieces(start, stop)]
-        return Blocks(panels, self.layout.take(blocks), self.n, self._rows, self._first_row)
+        return Blocks(panels, layout, self.n, self._rows, self._first_row)
 
     def read(self, rows: slice, columns: slice, shift: Array | None = None, out: Any = None) -> NDArray[Any]:
         """A tile, less `shift` (one value a column of the tile), in float64 or in `out`.
@@ -156,20 +159,21 @@ class Blocks:
             tile = self.read(rows, columns)
             if not np.isfinite(tile).all():
                 row, column = np.argwhere(~np.isfinite(tile))[0]
-                kind = "NaN" if np.isnan(tile[row, column]) else "infinity"
-                row, column = row + rows.start, column + columns.start
-                row = self._first_row + (row if self._rows is None else self._rows[row])
-                block = np.searchsorted(self.layout.starts, column, side="right") - 1
-                raise ValueError(
-                    f"X contains {kind} in block {self.layout.ids[block]}, column {column - self.layout.starts[block]}"
-                    f", row {row}; drop or fill in such values."
-                )
+                value, row = tile[row, column], row + rows.start
+                raise self._refusal(value, row if self._rows is None else self._rows[row], column + columns.start)
 
     def require_summable(self, squares: Array) -> None:
         """Raise ValueError unless the columns' sums of squares are finite: the check that a first pass makes free."""
         if not np.isfinite(squares).all():
             self.require_finite()
             raise ValueError("X holds values whose squares overflow; rescale it.")
+
+    def _refusal(self, value: float, row: int, column: int) -> ValueError:
+        block = np.searchsorted(self.layout.starts, column, side="right") - 1
+        return ValueError(
+            f"X contains {'NaN' if np.isnan(value) else 'infinity'} in block {self.layout.ids[block]}, "
+            f"column {column - self.layout.starts[block]}, row {self._first_row + row}; drop or fill in such values."
+        )
 
     def _pieces(self, start: int, stop: int) -> list[NDArray[Any]]:
         pieces = []

@@ -3,33 +3,24 @@
 X is not scanned here: the first pass of a fit finds NaN and infinity at no cost (`Blocks.require_summable`).
 """
 
+import copy
 from collections.abc import Sequence
-from dataclasses import dataclass
 from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
+from scipy import sparse
 from sklearn.base import BaseEstimator
 from sklearn.model_selection import check_cv
+from sklearn.utils import get_tags
 from sklearn.utils.validation import check_array, validate_data
 
 from tsrga_core.data.blocks import Blocks, Index, Layout
+from tsrga_core.data.mapped import BlockCache, MappedBlocks, is_mapped
+from tsrga_core.data.panels import join_adjacent, panels_of, refuse_masked
+from tsrga_core.data.problem import Problem
+from tsrga_core.data.sparse import Compressed, SparseBlocks
 from tsrga_core.parallel.communicator import Array, Communicator
-
-
-@dataclass(frozen=True)
-class Problem:
-    """This rank's blocks, numbered among all ranks', the response Y (n, d), and the size of all ranks' X together."""
-
-    blocks: Blocks
-    Y: Array
-    comm: Communicator
-    n_blocks: int
-    n_columns: int
-
-    def take_rows(self, rows: Index) -> "Problem":
-        return Problem(self.blocks.take_rows(rows), self.Y[rows], self.comm, self.n_blocks, self.n_columns)
 
 
 def is_block_list(X: Any) -> bool:
@@ -45,13 +36,13 @@ def read_blocks(estimator: BaseEstimator, X: Any, widths: Sequence[int] | None, 
     `widths` cuts a matrix into blocks; None makes one of each column. `n` is the row count of an empty list.
     """
     if is_block_list(X):
-        parts = [_panels(block, f"block {number} of X", vector=True) for number, block in enumerate(X)]
+        parts = [panels_of(block, f"block {number} of X", vector=True) for number, block in enumerate(X)]
         panels = [panel for part in parts for panel in part]
         found = [sum(panel.shape[1] for panel in part) for part in parts]
         for number, part in enumerate(parts):
-            if len(part[0]) != len(panels[0]):
+            if part[0].shape[0] != panels[0].shape[0]:
                 raise ValueError(
-                    f"block {number} of X has {len(part[0])} rows but block 0 has {len(panels[0])}; "
+                    f"block {number} of X has {part[0].shape[0]} rows but block 0 has {panels[0].shape[0]}; "
                     "give every block the same rows."
                 )
         if widths is not None and not np.array_equal(widths, found):
@@ -64,18 +55,18 @@ def read_blocks(estimator: BaseEstimator, X: Any, widths: Sequence[int] | None, 
         if named and len(names := [name for block in X for name in block.columns]) == len(set(names)):
             described = type(X[0])(described, columns=names)
         validate_data(estimator, described, reset=reset, skip_check_array=True)
-        return Blocks(_join_adjacent(panels), layout, len(panels[0]) if panels else n)
+        return _assemble(estimator, panels, layout, panels[0].shape[0] if panels else n)
 
-    panels = _panels(X, "X", vector=False)
+    panels = panels_of(X, "X", vector=False)
     validate_data(estimator, X if hasattr(X, "columns") else panels[0], reset=reset, skip_check_array=True)
-    return Blocks(_join_adjacent(panels), _layout(widths, sum(panel.shape[1] for panel in panels)), len(panels[0]))
+    return _assemble(estimator, panels, _layout(widths, sum(panel.shape[1] for panel in panels)), panels[0].shape[0])
 
 
 def read_response(estimator: BaseEstimator, y: Any) -> Array:
     """A finite float64 response, (n,) or (n, d) as it was given."""
     if y is None:
         raise ValueError(f"{type(estimator).__name__} requires y to be passed, but the target y is None.")
-    _refuse_masked(y, "Y")
+    refuse_masked(y, "Y")
     Y = check_array(y, dtype=np.float64, ensure_2d=False, ensure_all_finite=False, input_name="y")
     if not np.isfinite(Y).all():
         place = np.argwhere(~np.isfinite(Y))[0]
@@ -86,19 +77,28 @@ def read_response(estimator: BaseEstimator, y: Any) -> Array:
     return Y
 
 
-def pose(blocks: Blocks, Y: Array, comm: Communicator) -> Problem:
+def pose(blocks: Blocks, Y: Array, comm: Communicator, weights: Array | None = None) -> Problem:
     """Check that the ranks' inputs fit together, and number the blocks in rank order. Collective."""
     if blocks.n != len(Y):
         raise ValueError(f"X has {blocks.n} rows but Y has {len(Y)}: inconsistent numbers of samples; align them.")
     advice = "pass the same Y, with its rows in the same order, on every rank"
     comm.require_same(repr(Y.shape).encode(), "The shape of Y", advice)
-    comm.require_same(Y + 0.0 if comm.size > 1 else Y, "Y", advice)  # adding zero turns -0.0 into 0.0
-    counts, columns = comm.allgather([len(blocks.layout), blocks.layout.n_columns]).astype(int).T
+    if comm.size > 1:
+        # Adding zero turns -0.0 into 0.0.
+        shared, name = (Y, "Y") if weights is None else (np.column_stack([Y, weights]), "Y or sample_weight")
+        comm.require_same(shared + 0.0, name, advice)
+    mine = [len(blocks.layout), blocks.layout.n_columns, isinstance(blocks, SparseBlocks)]
+    counts, columns, stored_sparse = comm.allgather(mine).astype(int).T
     if counts.sum() == 0:
         raise ValueError("X has no blocks; pass a matrix or a list with at least one block.")
     layout = Layout(blocks.layout.widths, counts[: comm.rank].sum() + np.arange(len(blocks.layout)))
-    numbered = Blocks(blocks.panels, layout, blocks.n)
-    return Problem(numbered, Y.reshape(len(Y), -1), comm, int(counts.sum()), int(columns.sum()))
+    numbered = copy.copy(blocks)
+    numbered.layout = layout
+    if any(is_mapped(panel) for panel in blocks.panels):
+        numbered = MappedBlocks(BlockCache(numbered))
+    return Problem(
+        numbered, Y.reshape(len(Y), -1), comm, int(counts.sum()), int(columns.sum()), sparse=bool(stored_sparse.any())
+    )
 
 
 def read_folds(cv: Any, Y: Array, groups: Any, comm: Communicator) -> list[tuple[Index, Index]]:
@@ -121,6 +121,17 @@ def read_folds(cv: Any, Y: Array, groups: Any, comm: Communicator) -> list[tuple
     return folds
 
 
+def weighted_folds(folds: list[tuple[Index, Index]], weights: Array | None) -> list[tuple[Index, Index]]:
+    """The folds in the numbering of `Problem.weighted`. Those with no weight on one side are left out."""
+    if weights is None or weights.all():
+        return folds
+    numbers = np.cumsum(weights > 0) - 1
+    kept = [(numbers[train[weights[train] > 0]], numbers[valid[weights[valid] > 0]]) for train, valid in folds]
+    if not (kept := [(train, valid) for train, valid in kept if train.size and valid.size]):
+        raise ValueError("no fold of cv has rows of positive sample_weight on both sides; choose other folds.")
+    return kept
+
+
 def check_number(name: str, value: Any, low: float, high: float = np.inf, *, whole: bool = False) -> None:
     """Raise ValueError unless the setting is a number with low <= value < high."""
     if isinstance(value, bool) or not isinstance(value, Integral if whole else Real) or not low <= float(value) < high:
@@ -141,61 +152,13 @@ def _layout(widths: Sequence[int] | None, n_columns: int) -> Layout:
     return Layout(given)
 
 
-def _panels(X: Any, name: str, *, vector: bool) -> list[NDArray[Any]]:
-    """The columns of one array or DataFrame, as views wherever their type is a plain numeric one."""
-    _refuse_masked(X, name)
-    if hasattr(X, "iloc") and X.ndim == 2 and X.size and not _is_one_array(X):
-        return [_column(column, f"column {label!r} of {name}") for label, column in X.items()]
-    if vector and np.ndim(X) == 1:
-        X = np.asarray(X)[:, np.newaxis]
-    if isinstance(X, np.ndarray) and X.ndim == 2 and X.size and X.dtype.kind in "biuf":
-        return [np.asarray(X)]
-    if vector and 0 in np.shape(X):
-        raise ValueError(f"{name} is empty, with shape {np.shape(X)}; leave it out.")
-    X = check_array(X, ensure_all_finite=False, input_name="X")
-    if X.dtype.kind in "mM":
-        raise ValueError(f"{name} holds dates or durations; convert them to numbers.")
-    return [X if X.dtype.kind in "biuf" else X.astype(np.float64)]
-
-
-def _is_one_array(frame: Any) -> bool:
-    """Whether a DataFrame converts to a numeric array without a copy."""
-    top = frame.iloc[:1].to_numpy()
-    return top.dtype.kind in "biuf" and np.may_share_memory(top, frame.iloc[:1, 0].to_numpy())
-
-
-def _column(column: Any, name: str) -> NDArray[Any]:
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
-        return column.to_numpy()[:, np.newaxis]
-    try:
-        if column.dtype.kind not in "mMc":
-            return column.to_numpy(dtype=np.float64, na_value=np.nan)[:, np.newaxis]
-    except (TypeError, ValueError):
-        pass
-    raise ValueError(f"{name} holds {column.dtype} values, not real numbers; convert or drop it.")
-
-
-def _refuse_masked(values: Any, name: str) -> None:
-    if isinstance(values, np.ma.MaskedArray) and np.ma.is_masked(values):
-        raise ValueError(f"{name} has masked values; drop or fill them in.")
-
-
-def _join_adjacent(panels: list[NDArray[Any]]) -> list[NDArray[Any]]:
-    """Rejoin consecutive column slices of one array, which can then be read in large tiles."""
-    runs: list[tuple[NDArray[Any], int]] = []
-    expected = None
-    for panel in panels:
-        address = panel.__array_interface__["data"][0]
-        kind = (id(panel.base), panel.dtype, panel.strides)
-        if panel.base is not None and (kind, address) == expected:
-            runs[-1] = (runs[-1][0], runs[-1][1] + panel.shape[1])
-        else:
-            runs.append((panel, panel.shape[1]))
-        expected = (kind, address + panel.shape[1] * panel.strides[1])
-    return [
-        first if width == first.shape[1] else np.lib.stride_tricks.as_strided(first, (len(first), width), first.strides)
-        for first, width in runs
-    ]
+def _assemble(estimator: BaseEstimator, panels: list[Any], layout: Layout, n: int) -> Blocks:
+    if not any(sparse.issparse(panel) for panel in panels):
+        return Blocks(join_adjacent(panels), layout, n)
+    if not get_tags(estimator).input_tags.sparse:
+        raise TypeError(f"{type(estimator).__name__} takes no sparse X; pass X.toarray(), or use TSRGA.")
+    parts = [panel if sparse.issparse(panel) else sparse.csc_array(panel.astype(np.float64)) for panel in panels]
+    return SparseBlocks(Compressed.of(parts), layout)
 
 
 def _brief(widths: Any) -> str:

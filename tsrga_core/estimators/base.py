@@ -2,25 +2,32 @@
 
 import copy
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, Self
 
 import numpy as np
 from sklearn.base import BaseEstimator, MultiOutputMixin, RegressorMixin
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.validation import check_is_fitted
 
-from tsrga_core.data.inputs import Problem, check_number, is_block_list, pose, read_blocks, read_response
+from tsrga_core.data.blocks import Index
+from tsrga_core.data.inputs import check_number, is_block_list, pose, read_blocks, read_response
+from tsrga_core.data.problem import Problem, read_weights
 from tsrga_core.estimators.path import Path
+from tsrga_core.estimators.summary import BlockCredit, block_names, gather_credits, summary_table
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.parallel.threads import own_threads
-from tsrga_core.solvers.estimation import CoefficientFit
+from tsrga_core.solvers.estimation import CoefficientFit, RowSet
 from tsrga_core.solvers.greedy import Step
 from tsrga_core.solvers.refinement import Shrinkage
 from tsrga_core.solvers.stopping import StageOne, Stopping
 
 _MOST_DEFAULT_STEPS = 1000
 _FEWEST_DEFAULT_STEPS = 20
+# Stage two has no stopping rule. It counts as unfinished while a step still gains this share of the loss.
+SETTLED = 1e-4
 
 
 class SharesCommunicator:
@@ -80,27 +87,53 @@ class BlockEstimator(SharesCommunicator, BaseEstimator):
         self.bytes_sent_ = comm.bytes_sent
 
 
-class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockEstimator):
+class BlockSelector(BlockEstimator):
+    """A model that keeps a few of the blocks, which may be sparse."""
+
+    ranks_: Index
+
+    def summary(self) -> Any:
+        """The kept blocks of all ranks as a pandas DataFrame, the largest share first; a dense part comes last.
+
+        `name` is a column's own, or a block's first and last, where X had names. `share` is the block's part of the
+        covariance of Y and the fit. Shares add up to one; a block that mostly corrects others can have a negative one.
+        """
+        check_is_fitted(self, "coef_")
+        if not hasattr(self, "_credits"):
+            raise ValueError("this model was fitted by a version that kept no summary; fit it again.")
+        return summary_table(self._credits, self.ranks_.tolist(), getattr(self, "_dense_credit", None))
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        return tags
+
+    def _keep_credits(self, X: Any, problem: Problem, chosen: Index, credits: Array) -> None:
+        """Note what `summary` needs of some of this rank's blocks, given by position. Collective."""
+        layout = problem.blocks.layout
+        names = block_names(X, layout, getattr(self, "feature_names_in_", None), chosen.tolist())
+        mine = map(BlockCredit, layout.ids[chosen], names, layout.widths[chosen], credits)
+        self._credits = gather_credits(list(mine), problem.comm)
+
+
+class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockSelector):
     """A least-squares model that begins with stage one."""
 
     max_steps: int | None
     radius: float | None
+    stage_two_path_: Path
 
     def predict(self, X: Any) -> Array:
         """Predict (n, d), or (n,) if Y was a vector. With `comm` each rank passes its blocks and gets the total."""
         return self._linear_predictor(X)
 
-    @contextmanager
-    def _fitting(self, X: Any, y: Any) -> Iterator[Problem]:
-        """Read the input and run the body on this rank's cores, so that a failure on any rank is raised on all."""
-        with self._session() as comm:
-            yield self._pose(X, y, comm)
-
-    def _pose(self, X: Any, y: Any, comm: Communicator) -> Problem:
+    def _pose(self, X: Any, y: Any, sample_weight: Any, comm: Communicator) -> tuple[Problem, Array | None]:
+        """The problem on all the rows given, and the weights that are yet to be applied to it. Collective."""
         Y = read_response(self, y)
-        problem = pose(read_blocks(self, X, self.blocks, reset=True, n=len(Y)), Y, comm)
+        weights = read_weights(sample_weight, len(Y))
+        problem = pose(read_blocks(self, X, self.blocks, reset=True, n=len(Y)), Y, comm, weights)
         self._responses = 0 if Y.ndim == 1 else slice(None)
-        return problem
+        return problem, weights
 
     def _stopping(self, problem: Problem, threshold: float | None) -> Stopping:
         if self.radius is not None:
@@ -109,15 +142,19 @@ class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockEstimator):
             check_number("max_steps", self.max_steps, 1, whole=True)
             return Stopping(threshold, self.max_steps, self.radius)
         # A step fits width + d - 1 numbers; together the steps may fit half as many as Y holds.
-        n, d = problem.Y.shape
+        n, d = problem.n, problem.Y.shape[1]
         affordable = n * d / (problem.n_columns / problem.n_blocks + d - 1) / 2
         return Stopping(threshold, int(np.clip(affordable, _FEWEST_DEFAULT_STEPS, _MOST_DEFAULT_STEPS)), self.radius)
 
-    def _path(self, problem: Problem, steps: Sequence[Step], total: float, cells: int | None = None) -> Path:
-        return Path.of(steps, problem.blocks.layout, total, cells or problem.Y.size, self._started)
+    def _path(self, problem: Problem, steps: Sequence[Step], total: float, cells: float | None = None) -> Path:
+        return Path.of(steps, problem.blocks.layout, total, cells or problem.n * problem.Y.shape[1], self._started)
 
-    def _keep(self, problem: Problem, first: StageOne, fit: CoefficientFit) -> None:
-        layout = problem.blocks.layout
+    def _keep(self, X: Any, rows: RowSet, first: StageOne, fit: CoefficientFit) -> None:
+        """Store the model. Collective."""
+        problem, layout = rows.problem, rows.problem.blocks.layout
+        credits = dict.fromkeys(first.blocks, 0.0) | rows.credits(fit)
+        screened = layout.find(list(credits))
+        self._keep_credits(X, problem, screened, np.array([credits[block] for block in layout.ids[screened]]))
         self._widths = layout.widths.tolist()
         self.coef_ = fit.stacked(layout).T[self._responses]
         self.intercept_ = fit.intercept[self._responses]
@@ -128,8 +165,21 @@ class GreedyRegressor(MultiOutputMixin, RegressorMixin, BlockEstimator):
         self.path_ = self._path(problem, first.steps, first.total)
         self.stop_reason_ = first.reason
 
+    def _warn_if_cut_short(self, second_steps: int | None = None) -> None:
+        if self.stop_reason_ == "max_steps":
+            warn_of_limit("Stage one", "max_steps", "raise max_steps or the threshold")
+        if second_steps is not None and len(path := self.stage_two_path_) == second_steps:
+            last = np.append(path.initial_loss, path.losses)[-6:]
+            if last[0] - last[-1] > SETTLED * (len(last) - 1) * last[0]:
+                warn_of_limit("Stage two", "stage_two_steps", "raise stage_two_steps, or use refine=True")
 
-def default_threshold(n: int) -> float:
+
+def warn_of_limit(stage: str, setting: str, advice: str) -> None:
+    message = f"{stage} was ended by {setting} while the loss was still falling; {advice}."
+    warnings.warn(message, ConvergenceWarning, stacklevel=4)
+
+
+def default_threshold(n: float) -> float:
     """The paper's choice in its sparse regressions, 1 / (10 ln n)."""
     return 1 / (10 * float(np.log(max(n, 2))))
 

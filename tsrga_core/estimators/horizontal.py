@@ -11,7 +11,8 @@ from typing import Any, Literal, Self, get_args
 
 import numpy as np
 
-from tsrga_core.data.inputs import Problem, check_number
+from tsrga_core.data.inputs import check_number
+from tsrga_core.data.problem import Problem, centre
 from tsrga_core.estimators.base import (
     checked_second_steps,
     checked_shrinkage,
@@ -20,7 +21,6 @@ from tsrga_core.estimators.base import (
 )
 from tsrga_core.estimators.tsrga import TSRGA
 from tsrga_core.parallel.communicator import Array, Communicator
-from tsrga_core.products.rows import centre
 from tsrga_core.solvers.estimation import Estimation, RowSet, ranks_of
 from tsrga_core.solvers.stopping import StageOne, StopReason
 
@@ -70,8 +70,8 @@ class HorizontalTSRGA(TSRGA):
         self.segment = segment
         self.screening = screening
 
-    def fit(self, X: Any, y: Any) -> Self:
-        """Fit to this rank's rows of its blocks, X, and the same rows of the response, y."""
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Fit to this rank's rows of its blocks, X, and the same rows of the response, y, and of any weights."""
         with self._session(local=["segment"]) as world:
             second_steps = checked_second_steps(self.refine, self.stage_two_steps)
             shrinkage = checked_shrinkage(self.alpha, self.edge, self.max_rank)
@@ -79,10 +79,11 @@ class HorizontalTSRGA(TSRGA):
                 raise ValueError(f'screening must be "first" or "intersection"; got {self.screening!r}.')
             segment, group = self._place(world)
             with world.split(segment, lockstep=False) as peers:
-                problem = self._pose(X, y, peers)
+                problem, weights = self._pose(X, y, sample_weight, peers)
 
             with world.split(group, lockstep=True, order=segment) as segments:
                 _require_one_layout(problem, segments)
+                problem = problem.weighted(weights, segments)
                 with world.split(segment, lockstep=False) as peers:
                     first, picked = self._screen(replace(problem, comm=peers), segment)
                 widths, ranks = _agree(picked, segments, everywhere=self.screening == "intersection")
@@ -91,8 +92,8 @@ class HorizontalTSRGA(TSRGA):
                     first = replace(first, reason=get_args(StopReason)[int(reason[0])])
 
                 with world.split(segment, lockstep=True) as peers:
-                    total = float(segments.sum(np.square(centre(problem.Y, segments)[1]).sum()))
-                    cells = int(segments.sum(problem.Y.size))
+                    total = float(segments.sum(np.square(centre(problem.Y, segments, problem.weights)[1]).sum()))
+                    cells = float(segments.sum(problem.n)) * problem.Y.shape[1]
                     rows = RowSet(replace(problem, comm=peers), segments=segments)
                     estimation = Estimation(rows, widths, self._stopping(problem, None).radius_for(total))
                     if second_steps is None:
@@ -100,9 +101,10 @@ class HorizontalTSRGA(TSRGA):
                     else:
                         rank = min(sum(ranks), shrinkage.max_rank or sum(ranks))
                         fit = estimation.stage_two(len(widths), rank, second_steps)
-        self._keep(problem, first, fit)
+                    self._keep(X, rows, first, fit)
         self.screened_blocks_, self.screened_ranks_ = np.array(list(widths), np.intp), np.array(ranks, np.intp)
         self.stage_two_path_ = self._path(problem, fit.second_steps, total, cells)
+        self._warn_if_cut_short(second_steps)
         return self
 
     @contextmanager
@@ -123,10 +125,10 @@ class HorizontalTSRGA(TSRGA):
     def _screen(self, problem: Problem, segment: int) -> tuple[StageOne, Array]:
         """This segment's stage one, and a row (block, width, rank) for each block that it picked."""
         given = self.threshold
-        self.threshold_ = default_threshold(len(problem.Y)) if given is None else checked_threshold(given)
+        self.threshold_ = default_threshold(problem.n) if given is None else checked_threshold(given)
         if segment > 0 and self.screening == "first":
             problem.blocks.require_finite()
-            total = float(np.square(centre(problem.Y, Communicator())[1]).sum())
+            total = float(np.square(centre(problem.Y, None, problem.weights)[1]).sum())
             return StageOne([], total, 0.0, "converged"), np.empty((0, 3))
         first = RowSet.whole(problem, may_send_blocks=self.refine).stage_one(self._stopping(problem, self.threshold_))
         widths, ranks = {step.block: step.width for step in first.steps}, ranks_of(first.steps, problem.comm)

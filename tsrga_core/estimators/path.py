@@ -25,7 +25,7 @@ class Path:
     _layout: Layout = field(repr=False)
 
     @classmethod
-    def of(cls, steps: Sequence[Step], layout: Layout, total: float, cells: int, started: float) -> "Path":
+    def of(cls, steps: Sequence[Step], layout: Layout, total: float, cells: float, started: float) -> "Path":
         """`total` is |Y|^2, `cells` is n d, and `started` the clock's reading when the fit began."""
         blocks = np.array([step.block for step in steps], dtype=np.intp)
         losses = np.array([step.loss for step in steps]) / cells

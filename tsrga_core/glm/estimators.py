@@ -11,17 +11,24 @@ from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_array, column_or_1d
 
 from tsrga_core.data.inputs import check_number, pose, read_blocks, read_response
-from tsrga_core.estimators.base import BlockEstimator, checked_second_steps, checked_threshold, default_threshold
+from tsrga_core.estimators.base import (
+    SETTLED,
+    BlockSelector,
+    checked_second_steps,
+    checked_threshold,
+    default_threshold,
+    warn_of_limit,
+)
 from tsrga_core.glm.likelihood import MAX_EXPONENT, Likelihood, Logit, Poisson
 from tsrga_core.glm.refinement import Refinement
 from tsrga_core.glm.stages import BlockScorer, GLMFit, relaxed_greedy
 from tsrga_core.parallel.communicator import Array, Communicator
-from tsrga_core.products.rows import copy_allowance
+from tsrga_core.products.rows import RowProducts, copy_allowance
 
 _LARGE_COUNT = 1e9
 
 
-class _GreedyGLM(BlockEstimator):
+class _GreedyGLM(BlockSelector):
     def __init__(
         self,
         blocks: Sequence[int] | None = None,
@@ -53,19 +60,29 @@ class _GreedyGLM(BlockEstimator):
 
         scorer = BlockScorer(blocks, y, comm, copy_allowance(blocks))
         first, self.n_steps_ = relaxed_greedy(scorer, likelihood, self.max_steps, threshold)
+        self._limits_met = [("Stage one", "max_steps", "raise max_steps or the threshold")] * first.unfinished
         if second_steps is None:
             fit = Refinement(scorer, likelihood, problem.n_blocks, self.significance).run(first.blocks, self.max_steps)
         else:
             chosen = layout.find(first.blocks)
             screened = BlockScorer(blocks.take_blocks(chosen), y, comm, copy_allowance(blocks))
             second, _ = relaxed_greedy(screened, likelihood, second_steps, 0.0)
+            if second.unfinished and second.last_gain > SETTLED:
+                self._limits_met.append(("Stage two", "stage_two_steps", "raise stage_two_steps, or use refine=True"))
             fit = GLMFit(np.zeros(layout.n_columns), second.intercept, second.blocks)
             fit.coef[layout.columns(chosen)] = second.coef
 
+        chosen = layout.find(fit.blocks)
+        kept = RowProducts(blocks.take_blocks(chosen), problem.Y, comm)
+        self._keep_credits(X, problem, chosen, kept.layout.sum(kept.cross[:, 0] * fit.coef[layout.columns(chosen)]))
         self._widths, self.block_ids_, self.threshold_ = layout.widths.tolist(), layout.ids, threshold
         self.selected_blocks_ = np.array(sorted(fit.blocks), dtype=np.intp)
         self.ranks_ = np.bincount(self.selected_blocks_, minlength=problem.n_blocks)
         return fit.coef, fit.intercept - float(comm.sum(scorer.products.x_mean @ fit.coef))
+
+    def _warn_if_cut_short(self) -> None:
+        for limit in self._limits_met:
+            warn_of_limit(*limit)
 
 
 class TSRGAClassifier(ClassifierMixin, _GreedyGLM):
@@ -109,6 +126,7 @@ class TSRGAClassifier(ClassifierMixin, _GreedyGLM):
                 )
             coef, intercept = self._estimate(X, Logit(labels.astype(np.float64)), comm)
         self.coef_, self.intercept_ = coef[np.newaxis], np.array([intercept])
+        self._warn_if_cut_short()
         return self
 
     def decision_function(self, X: Any) -> Array:
@@ -153,6 +171,7 @@ class TSRGAPoissonRegressor(RegressorMixin, _GreedyGLM):
             scale = 1.0 if np.array_equal(y, np.round(y)) else _LARGE_COUNT / y.mean()
             self.coef_, intercept = self._estimate(X, Poisson(scale * y), comm)
         self.intercept_ = intercept - float(np.log(scale))
+        self._warn_if_cut_short()
         return self
 
     def predict(self, X: Any) -> Array:

@@ -12,9 +12,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsrga_core.data.blocks import Blocks
+from tsrga_core.data.sparse import SparseBlocks
 from tsrga_core.glm.likelihood import Likelihood, newton
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.products.rows import RowProducts
+from tsrga_core.products.sparse import SparseProducts
 from tsrga_core.solvers.greedy import TIE
 
 # L, for blocks whose leading component has variance 1. No likelihood needs log-odds or log-means that spread so far.
@@ -23,11 +25,16 @@ RADIUS = 500.0
 
 @dataclass(frozen=True)
 class GLMFit:
-    """eta = intercept + (centred X) @ coef, for this rank's columns; `blocks` are all ranks' picks, in order."""
+    """eta = intercept + (centred X) @ coef, for this rank's columns; `blocks` are all ranks' picks, in order.
+
+    `unfinished` says that the limit on steps ended the loop, at a step that gained the share `last_gain` of the loss.
+    """
 
     coef: Array
     intercept: float
     blocks: list[int]
+    unfinished: bool = False
+    last_gain: float = 0.0
 
 
 class BlockScorer:
@@ -35,7 +42,8 @@ class BlockScorer:
 
     def __init__(self, blocks: Blocks, y: Array, comm: Communicator, allowance: int) -> None:
         self.blocks = blocks
-        self.products = RowProducts(blocks, y[:, np.newaxis], comm, allowance)
+        kind = SparseProducts if isinstance(blocks, SparseBlocks) else RowProducts
+        self.products = kind(blocks, y[:, np.newaxis], comm, allowance)
         norms = self.products.norms()
         self.scales = np.divide(1, norms, out=np.zeros_like(norms), where=norms > 0)
 
@@ -54,7 +62,7 @@ class BlockScorer:
 def relaxed_greedy(scorer: BlockScorer, likelihood: Likelihood, max_steps: int, threshold: float) -> tuple[GLMFit, int]:
     """The fit and its step count, once a step lowers the loss by less than the share `threshold`. Collective."""
     products = scorer.products
-    comm, layout, n = products.comm, products.layout, products.n
+    comm, layout, n = products.comm, products.layout, scorer.blocks.n
     coef, G, intercept = np.zeros(layout.n_columns), np.zeros(n), likelihood.null_intercept()
     loss = likelihood.loss(G + intercept)
     picks: list[int] = []
@@ -78,7 +86,9 @@ def relaxed_greedy(scorer: BlockScorer, likelihood: Likelihood, max_steps: int, 
         picks.append(int(offers[owner, 1]))
         if agree(comm, loss - new_loss <= threshold * loss):
             break
-        loss = new_loss
+        gain, loss = 1 - new_loss / loss, new_loss
+    else:
+        return GLMFit(coef, intercept, list(dict.fromkeys(picks)), True, gain), len(picks)
     return GLMFit(coef, intercept, list(dict.fromkeys(picks))), len(picks)
 
 

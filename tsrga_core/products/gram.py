@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tsrga_core.data.blocks import Blocks, Index, as_slice, row_chunks
-from tsrga_core.data.inputs import Problem
+from tsrga_core.data.problem import Problem
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.parallel.threads import spread
 from tsrga_core.products.interface import Correlation, Moments, Pick, pool_layout, varies
@@ -73,6 +73,7 @@ class GramTable:
         self._comm, self._blocks = problem.comm, problem.blocks
         self._width = self._blocks.layout.n_columns
         self._response = problem.Y
+        self._roots = None if problem.weights is None else problem.roots[:, np.newaxis]
         sample = np.linspace(0, len(problem.Y) - 1, 15).astype(np.intp)
         # A median is a value that the column takes, so a constant becomes exactly zero, and it lies near the mean.
         x_sample = self._blocks.take_rows(sample).read(slice(0, 15), slice(0, self._width))
@@ -101,7 +102,7 @@ class GramTable:
         centred[~self._varying[member]] = centred[:, ~self._varying[member]] = 0
         mean = self._origin + offset
         gram, cross, total = centred[x, x].copy(), centred[x, y].copy(), float(np.trace(centred[y, y]))
-        moments = Moments(self._blocks.layout, round(n), mean[x], mean[y], gram, cross, total)
+        moments = Moments(self._blocks.layout, float(n), mean[x], mean[y], gram, cross, total)
         if self._comm.size == 1:
             return GramProducts(moments)
         return GramProducts(moments, self._comm, lambda pick: self._products_with(pick)[member])
@@ -113,7 +114,7 @@ class GramTable:
         Z[:, self._width : -1] = self._response[as_slice(rows)]
         Z[:, -1] = 1
         Z -= np.append(self._origin, 0)
-        return Z
+        return Z if self._roots is None else np.multiply(Z, self._roots[rows], out=Z)
 
     def _own_products(self, rows: Index) -> Array:
         size = len(self._origin) + 1
@@ -138,7 +139,8 @@ class GramTable:
                 sent = self._blocks.take_rows(part).read(slice(0, count), span, self._origin[span]) if mine else None
                 received = self._comm.broadcast(sent, (count, pick.width), pick.owner)
                 if not mine:
-                    products += self._read(self._blocks, part).T @ received
+                    scaled = received if self._roots is None else received * self._roots[part]
+                    products += self._read(self._blocks, part).T @ scaled
             if not mine:
                 sums += counts[:, np.newaxis, np.newaxis] * products
         varying = self._comm.broadcast(self._varying[:, span], (len(sums), 1, pick.width), pick.owner)

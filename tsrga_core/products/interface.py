@@ -1,6 +1,6 @@
 """What the greedy loop needs to know of the data: inner products of centred columns.
 
-They come from the rows (`rows`) or from a Gram matrix (`gram`); the algorithms cannot tell which.
+They come from the rows (`rows`, `sparse`) or from a Gram matrix (`gram`); the algorithms cannot tell which.
 """
 
 from dataclasses import dataclass, replace
@@ -18,7 +18,7 @@ class Moments:
     """Centred sums over n rows: gram = X'X (columns, columns), cross = X'Y (columns, d) and total = |Y|^2."""
 
     layout: Layout
-    n: int
+    n: float
     x_mean: Array
     y_mean: Array
     gram: Array
@@ -75,7 +75,7 @@ class Products(Protocol):
     comm: Communicator
     segments: Communicator
     layout: Layout
-    n: int
+    n: float
     x_mean: Array
     y_mean: Array
     total: float

@@ -1,11 +1,13 @@
 """What every experiment shares: repetitions of one setting, dealt out to ranks, and the form of the results."""
 
 import time
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.parallel.threads import core_share
@@ -67,7 +69,9 @@ class Study:
         owned, threads = range(p * comm.rank // comm.size, p * (comm.rank + 1) // comm.size), core_share(comm)
         values = []
         for repetition in range(self.repetitions):
-            values.append(measure(self._draw(repetition, owned, threads if self.setting.q > 1 else 1)))
+            # The paper runs its methods for set numbers of steps.
+            with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+                values.append(measure(self._draw(repetition, owned, threads if self.setting.q > 1 else 1)))
             self.advance(1)
         return np.array(values, dtype=float)
 

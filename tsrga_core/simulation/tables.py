@@ -6,7 +6,8 @@ import numpy as np
 from sklearn.linear_model import LogisticRegressionCV
 
 from tsrga_core.baselines import IRRRCV, VAR
-from tsrga_core.estimators.tsrga import TSRGA, TSRGACV
+from tsrga_core.estimators.tsrga import TSRGA
+from tsrga_core.estimators.validated import TSRGACV
 from tsrga_core.glm.estimators import TSRGAClassifier, TSRGAPoissonRegressor
 from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.simulation.poisson_lasso import PoissonLassoCV

@@ -95,6 +95,7 @@ class Greedy:
             for blocks, columns in dictionary.layout.by_width()
             if len(blocks) > _BATCH and min(columns.shape[1], len(self._ones)) > 1
         ]
+        self._columns_only = len(dictionary.layout) == dictionary.layout.n_columns and not dictionary.right_bases
         self._state = (products.total, 0.0, 0.0) if last is None else (last.loss, last.fit_with_y, last.fit_square)
         self.direction: Array | None = None
 
@@ -130,8 +131,9 @@ class Greedy:
             keep**2 * fit_square + 2 * keep * weight * atom_with_fit + weight**2 * atom_square,
         )
 
-        self._update_scores(shrink, self._project(weight * with_columns[:, np.newaxis])[:, 0], right)
-        self._loosen_bounds(right, shrink * max(fit_square, 0.0) ** 0.5)
+        self._update_scores(shrink, weight, self._project(with_columns[:, np.newaxis])[:, 0], right)
+        if not self._columns_only:
+            self._loosen_bounds(right, shrink * max(fit_square, 0.0) ** 0.5)
         readings = time.perf_counter(), comm.bytes_sent
         return Step(pick.block, pick.width, left, right, shrink, weight, score, *self._state, *readings)
 
@@ -140,24 +142,21 @@ class Greedy:
             return np.multiply(self._transposed[:, np.newaxis], by_column, order="C")
         return np.ascontiguousarray(self._transposed @ by_column)
 
-    def _update_scores(self, shrink: float, left: Array, right: Array) -> None:
-        """S <- (1 - shrink) S + shrink X'Y - left right', in place."""
+    def _update_scores(self, shrink: float, weight: float, left: Array, right: Array) -> None:
+        """S <- (1 - shrink) S + shrink X'Y - weight left right', in place."""
         if self._scores.size:
             self._scores *= 1 - shrink
             daxpy(self._cross.ravel(), self._scores.ravel(), a=shrink)
-            dger(-1.0, right, left, a=self._scores.T, overwrite_a=True)
+            dger(-weight, right, left, a=self._scores.T, overwrite_a=True)
 
     def _offer(self) -> tuple[Array, Array | None]:
         """This rank's best atom as [score, <Y, atom>, block, width, v], and its left vector in X's units."""
         layout = self._dictionary.layout
         offer = np.zeros(4 + self._scores.shape[1])
-        solved = self._solve_contenders()
-        best = max((score for score, _, _ in solved.values()), default=0.0)
-        if best == 0:
+        found = self._best_column() if self._columns_only else self._best_block()
+        if found is None:
             return offer, None
-
-        place = min(place for place, (score, _, _) in solved.items() if score >= (1 - TIE) * best)
-        score, u, v = solved[place]
+        place, score, u, v = found
         columns, basis = layout.span(place), self._dictionary.basis
         offer[:4] = score, u @ self._cross[columns] @ v, layout.ids[place], self._products.layout.widths[place]
         offer[4:] = v
@@ -166,6 +165,25 @@ class Greedy:
         padded = np.zeros(layout.n_columns)
         padded[columns] = u
         return offer, (basis @ padded)[self._products.layout.span(place)]
+
+    def _best_column(self) -> tuple[int, float, Array, Array] | None:
+        """Where every block is one column, its score is the length of its row of S."""
+        squares = np.square(self._scores[:, 0]) if len(self._ones) == 1 else np.square(self._scores) @ self._ones
+        if not squares.size or not (best := squares.max()) > 0:
+            return None
+        place = int((squares >= (1 - TIE) ** 2 * best).argmax())
+        score = float(squares[place]) ** 0.5
+        unit, one = self._scores[place] / score, self._ones[:1]
+        return (place, score, unit, one) if len(unit) == 1 else (place, score, one, unit)
+
+    def _best_block(self) -> tuple[int, float, Array, Array] | None:
+        """The position, score, u and v of the first block whose score ties with the highest."""
+        solved = self._solve_contenders()
+        best = max((score for score, _, _ in solved.values()), default=0.0)
+        if best == 0:
+            return None
+        place = min(place for place, (score, _, _) in solved.items() if score >= (1 - TIE) * best)
+        return place, *solved[place]
 
     def _solve_contenders(self) -> dict[int, tuple[float, Array, Array]]:
         """The (score, u, v) of every block whose upper bound does not rule it out, by position."""

@@ -108,7 +108,7 @@ class Refiner:
         ridge *= scales[0] ** 2
         kept = np.flatnonzero(values > _NULL * values[-1])
         if trim and (values[kept] / (values[kept] + ridge)).sum() > self._room:
-            kept = kept[-max(1, self._moments.n // 2) :]
+            kept = kept[-max(1, int(self._moments.n) // 2) :]
         basis = scales[:, np.newaxis] * vectors[:, kept] / np.sqrt(values[kept] + ridge + _ROUNDING * values[-1])
         return basis, (values[kept] / (values[kept] + ridge)).sum()
 

@@ -4,15 +4,16 @@ It stops at the first step that lowers the loss by no more than the share `thres
 X. On large data a run of steps shares a pass (`speculation`), and the path is still that of the plain algorithm.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from tsrga_core.data.blocks import TILE_CELLS
-from tsrga_core.data.inputs import Problem
-from tsrga_core.parallel.communicator import Communicator
+from tsrga_core.data.blocks import TILE_CELLS, Index
+from tsrga_core.data.problem import Problem, centre
 from tsrga_core.products.interface import Products
-from tsrga_core.products.rows import RowProducts, centre, copy_allowance
+from tsrga_core.products.sparse import products_of
 from tsrga_core.solvers.greedy import Dictionary, Greedy, Step
-from tsrga_core.solvers.speculation.steps import Speculation, working_size
+from tsrga_core.solvers.speculation.steps import speculate, working_size
 from tsrga_core.solvers.stopping import StageOne, Stopping
 
 # The screen bounds the effect of shrinking G instead of tracking it, which needs a radius of at least this many |Y|.
@@ -32,14 +33,16 @@ def stage_one_on_products(products: Products, stopping: Stopping) -> StageOne:
     return StageOne(steps, products.total, radius, reason or "converged")
 
 
-def stage_one_on_rows(problem: Problem, stopping: Stopping) -> StageOne:
-    """Stage one from the rows, speculating where that pays. Collective."""
-    blocks, comm = problem.blocks, problem.comm
-    _, Y = centre(problem.Y, Communicator())
-    total = float(np.vdot(Y, Y))
-    radius = stopping.radius_for(total)
-    size = working_size(problem)
-    large = blocks.n * problem.n_columns > _SCREENED_CELLS * (1 if comm.size == 1 else 16 * comm.size)
-    if not large or radius < _SCREENED_RADIUS * total**0.5 or problem.n_blocks <= 2 * size:
-        return stage_one_on_products(RowProducts(blocks, problem.Y, comm, copy_allowance(blocks)), stopping)
-    return Speculation(problem, Y, stopping, size).run()
+def stage_one_on_rows(problem: Problem, row_sets: Sequence[Index], stoppings: Sequence[Stopping]) -> list[StageOne]:
+    """Stage one on each set of the problem's rows, speculating where that pays. Collective."""
+    comm, size = problem.comm, working_size(problem)
+    large = problem.blocks.n * problem.n_columns > _SCREENED_CELLS * (1 if comm.size == 1 else 16 * comm.size)
+    radius = stoppings[0].radius
+    if large and radius is not None:
+        large = radius >= _SCREENED_RADIUS * np.linalg.norm(centre(problem.Y, None, problem.weights)[1])
+    if large and problem.n_blocks > 2 * size and not problem.sparse:
+        return speculate(problem, row_sets, stoppings, size)
+    return [
+        stage_one_on_products(products_of(problem.take_rows(rows)), stopping)
+        for rows, stopping in zip(row_sets, stoppings, strict=True)
+    ]

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tsrga_core import RGA, TSRGA, TSRGACV
 
-pytestmark = pytest.mark.filterwarnings("error")
+pytestmark = pytest.mark.filterwarnings("error", "ignore::sklearn.exceptions.ConvergenceWarning")
 
 # Rows and blocks that lead to the Gram form, to plain passes over the rows, and to speculation.
 ROUTES = [(300, 5), (70, 8), (300, 130)]

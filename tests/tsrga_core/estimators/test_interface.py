@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import sparse
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -48,6 +49,10 @@ FORMS = {
     "views": lambda X, widths, folder: split(X, widths),
     "copies and vectors": lambda X, widths, folder: [block.squeeze().copy() for block in split(X, widths)],
     "memory map": lambda X, widths, folder: memory_map(X, folder),
+    "sparse rows": lambda X, widths, folder: sparse.csr_matrix(X),
+    "sparse columns": lambda X, widths, folder: sparse.csc_array(X.astype(np.float32)),
+    "sparse and dense blocks": lambda X, widths, folder: [X[:, :5], *map(sparse.coo_array, split(X, widths)[1:])],
+    "sparse frame": lambda X, widths, folder: pd.DataFrame(X).astype(pd.SparseDtype(float, 0)),
     "frame": lambda X, widths, folder: pd.DataFrame(X),
     "mixed frame": lambda X, widths, folder: pd.DataFrame(X).astype({0: "int32", 7: "Int64", 8: "float32"}),
     "frames": lambda X, widths, folder: [pd.DataFrame(block) for block in split(X, widths)],
@@ -55,8 +60,10 @@ FORMS = {
 
 
 @pytest.mark.parametrize(
-    "estimator", [TSRGA(), TSRGA(refine=False, stage_two_steps=30), TSRGACV(cv=2), RGA(max_steps=30)]
+    "estimator",
+    [TSRGA(), TSRGA(refine=False, stage_two_steps=30), TSRGACV(cv=2), TSRGACV(cv=2, dense=True), RGA(max_steps=30)],
 )
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_scikit_learns_checks_pass(estimator):
     check_estimator(estimator, on_skip=None)
     check_dataframe_column_names_consistency(type(estimator).__name__, estimator)

@@ -4,13 +4,16 @@ import json
 import os
 import signal
 import sys
+import warnings
 from contextlib import contextmanager
 from itertools import pairwise
 from unittest import mock
 
 import numpy as np
 from mpi4py import MPI
+from scipy import sparse
 from sklearn.base import clone
+from sklearn.exceptions import ConvergenceWarning
 from sklearn.model_selection import KFold
 
 from tests.tsrga_core.solvers.slow_twin import slow_stage_two
@@ -20,6 +23,7 @@ from tsrga_core.parallel.threads import own_threads
 from tsrga_core.simulation import draw
 from tsrga_core.solvers import stage_one
 from tsrga_core.solvers.greedy import Greedy
+from tsrga_core.solvers.selection import dense
 
 WORLD = MPI.COMM_WORLD
 
@@ -118,6 +122,30 @@ def agreement():
     return found
 
 
+def options():
+    """Sparse shards, weights, the default search and each way to a dense part, against one process on dense X."""
+    found, rng = {}, np.random.default_rng(0)
+    for name, (n, p) in {"columns": (120, 12), "rows": (50, 60), "krylov": (90, 100), "wide block": (30, 45)}.items():
+        X = rng.standard_normal((n, p)) * (rng.random((n, p)) < 0.3)
+        Y = X @ rng.normal(0, 0.4, (p, 2)) + 4 * X[:, [1, p - 1]] + 0.3 * rng.standard_normal((n, 2))
+        weights = rng.integers(0, 3, n) if name != "wide block" else None
+        widths = [1, 2, 1] * (p // 4) if name != "wide block" else [1, 2, 2, 40]
+        blocks = np.split(X, np.cumsum(widths)[:-1], axis=1)
+        first, last = shares(len(widths), 4)[WORLD.rank : WORLD.rank + 2]
+        mine = [sparse.csr_array(block) if WORLD.rank else block for block in blocks[first:last]]
+        with mock.patch.object(dense, "is_exact", lambda problem, name=name: name != "krylov"):
+            alone = TSRGACV(cv=2, dense=True, max_steps=10).fit(blocks, Y, sample_weight=weights)
+            model = clone(alone).set_params(comm=Polite(WORLD)).fit(mine, Y, sample_weight=weights)
+        differences = [
+            model.coef_ - alone.coef_[:, columns(blocks, first, last)],
+            model.predict(mine) - alone.predict(blocks),
+            (model.summary().share - alone.summary().share).to_numpy(),
+        ]
+        largest = max(np.abs(difference).max(initial=0) for difference in differences)
+        found[name] = {"difference": largest, "dense": bool(alone.dense_coef_.any())}
+    return found
+
+
 def traffic():
     """The bytes sent and the longest message, as p grows and on tall data."""
     found = {}
@@ -137,9 +165,9 @@ def traffic():
     return found
 
 
-def message_of(estimator, X, Y):
+def message_of(estimator, X, Y, **weights):
     try:
-        estimator.set_params(comm=Polite(WORLD)).fit(X, Y)
+        estimator.set_params(comm=Polite(WORLD)).fit(X, Y, **weights)
     except Exception as error:
         return f"{type(error).__name__}: {error}"
     return "no error"
@@ -152,6 +180,7 @@ def failures():
         "nan": message_of(TSRGA(), [mine[0], mine[1] * (np.nan if odd else 1)], Y),
         "rows": message_of(TSRGA(), [block[odd:] for block in mine], Y),
         "y": message_of(TSRGA(), mine, Y[::-1] if odd else Y),
+        "weights": message_of(TSRGA(), mine, Y, sample_weight=np.arange(60) + odd),
         "settings": message_of(TSRGA(max_steps=3 + odd), mine, Y),
         "folds": message_of(TSRGACV(cv=KFold(2, shuffle=True, random_state=WORLD.rank)), mine, Y),
     }
@@ -246,6 +275,7 @@ def killed():
 
 
 if __name__ == "__main__":
+    warnings.simplefilter("ignore", ConvergenceWarning)
     seen = WORLD.gather({name: globals()[name]() for name in sys.argv[1:]})
     if WORLD.rank == 0:
         print(json.dumps(seen, default=lambda number: number.item()))

@@ -27,7 +27,7 @@ def launch(ranks, *checks):
 @pytest.fixture(scope="module")
 def seen():
     """seen[check][rank]"""
-    checks = ("agreement", "traffic", "failures", "grids", "threads")
+    checks = ("agreement", "options", "traffic", "failures", "grids", "threads")
     result = launch(4, *checks)
     assert result.returncode == 0, result.stderr
     return {check: [rank[check] for rank in json.loads(result.stdout)] for check in checks}
@@ -41,6 +41,12 @@ def test_one_to_four_uneven_ranks_give_the_fit_of_one_process(seen):
     found = cases(seen["agreement"])
     assert len(found) == 3 * (2 * (1 + 2 + 3 + 4) + 3 * 3)
     assert [(name, case) for name, case in found if not case["difference"] < 1e-8] == []
+
+
+def test_sparse_weighted_shards_with_a_dense_part_give_the_fit_of_one_process(seen):
+    found = cases(seen["options"])
+    assert len(found) == 16
+    assert [(name, case) for name, case in found if not (case["difference"] < 1e-6 and case["dense"])] == []
 
 
 def test_a_tie_between_ranks_goes_to_the_lower_block(seen):
@@ -79,6 +85,7 @@ def test_refinement_sends_only_the_blocks_that_were_picked(seen):
         ("nan", "X contains NaN in block 5, column 0, row 0"),
         ("rows", "X has 59 rows but Y has 60"),
         ("y", "Y differs between rank 0 and rank 2"),
+        ("weights", "Y or sample_weight differs between rank 0 and rank 2"),
         ("settings", "A setting differs between rank 0 and rank 2"),
         ("folds", "The split of cv differs between rank 0 and rank 1"),
         ("step", "ZeroDivisionError"),

@@ -55,6 +55,8 @@ def first_doubt(
     `scores` (blocks, width, d) holds the S_j before the run, and `correlations` (blocks, width, steps) the X_j'a_k.
     `norms` are lower bounds; `sharpen` gives the exact ones of some blocks.
     """
+    if scores.shape[1:] == (1, 1):
+        return _first_doubt_of_numbers(run, scores[:, 0], correlations[:, 0], norms, sizes, sharpen)
     length, updates, norms = len(run.moves), run.updates, norms.copy()
     squared_bounds = np.full(len(scores), np.inf)
 
@@ -84,6 +86,26 @@ def first_doubt(
             squared_bounds = stretch.growth[k - start] + (0 if scores.shape[2] == 1 else squared_bounds)
         if steps.stop < length:
             scores = scores - _times(correlations[:, :, steps], updates[steps])
+    return length, np.empty(0, dtype=np.intp)
+
+
+def _first_doubt_of_numbers(
+    run: SpeculativeRun,
+    scores: Single,
+    correlations: Single,
+    norms: Array,
+    sizes: Array,
+    sharpen: Callable[[Index], Array],
+) -> tuple[int, Index]:
+    """The same where each S_j is one number, so that all the steps can be followed at once."""
+    length = len(run.moves)
+    values = np.abs(scores - correlations @ np.triu(np.tile(run.updates, length), 1))
+    doubts = values >= np.column_stack([norms, sizes]) @ np.array([run.limits, -run.margins])
+    for k in np.flatnonzero(doubts.any(axis=0)).tolist():
+        doubted = np.flatnonzero(doubts[:, k])
+        rivals = doubted[values[doubted, k] >= run.limits[k] * sharpen(doubted) - run.margins[k] * sizes[doubted]]
+        if rivals.size:
+            return k, rivals
     return length, np.empty(0, dtype=np.intp)
 
 

@@ -10,18 +10,17 @@ computed exactly only for blocks that those fail to rule out.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from tsrga_core.data.blocks import TILE_CELLS, Blocks, Index
-from tsrga_core.parallel.communicator import Array, Communicator
+from tsrga_core.data.blocks import Index
+from tsrga_core.data.problem import Problem
+from tsrga_core.parallel.communicator import Array
 from tsrga_core.parallel.threads import spread, worker_count
-from tsrga_core.products.rows import RowProducts
 from tsrga_core.solvers.greedy import Step
 from tsrga_core.solvers.speculation.bounds import SpeculativeRun, first_doubt
-from tsrga_core.solvers.speculation.single_pass import Single, add_stretches, column_squares, single_precision_pass
+from tsrga_core.solvers.speculation.passes import Opening, SharedPasses, exact_products
+from tsrga_core.solvers.speculation.single_pass import Single
 
 # The margin for rounding, as a share of |X_j| |a|: some thirty times the error of a single-precision product.
 _ROUNDING = 4e-6
@@ -29,8 +28,6 @@ _ROUNDING = 4e-6
 _SLACK = 1e-4
 # Sums of squares outside this range could overflow or underflow somewhere in the single-precision bounds.
 _SAFE_SQUARES = (1e-16, 1e24)
-# Blocks of these widths get a step of the power method to raise the bound on their norm.
-_PROBED_WIDTHS = (8, 1024)
 _BATCH_CELLS = 1 << 21
 
 
@@ -43,52 +40,53 @@ class Verdict:
 
 
 class Screen:
-    """Bounds on the scores of this rank's blocks, starting from G = 0 for a centred Y (n, d). Never communicates."""
+    """Bounds on the scores of this rank's blocks on one set of rows, starting from G = 0. Never communicates.
+
+    `member` is the set's number in `passes`, and `length` is |Y|.
+    """
 
     _mass: float
     _drift: float
 
-    def __init__(self, blocks: Blocks, Y: Array) -> None:
-        self._blocks, self._layout = blocks, blocks.layout
-        layout, d = self._layout, Y.shape[1]
+    def __init__(self, problem: Problem, passes: SharedPasses, member: int, opening: Opening, length: float) -> None:
+        self._problem, self._passes, self._member = problem, passes, member
+        blocks = problem.blocks
+        layout = self._layout = blocks.layout
+        self._restart(length)
+        self._scores, self._sums, squares = opening.scores, opening.sums, opening.squares
+        self._raised = False
+        self._later: Array | None = None
         with np.errstate(all="ignore"):
-            top = np.ascontiguousarray(blocks.read(slice(0, min(8, blocks.n)), slice(0, layout.n_columns)))
-            # A column far from zero would lose its digits in single precision, so it is measured from its first value.
-            self._origin = np.where(np.abs(top[0]) > 16 * np.ptp(top, axis=0), top[0], 0)
-            self._probed = (layout.widths >= _PROBED_WIDTHS[0]) & (layout.widths <= _PROBED_WIDTHS[1])
-            self._probes: Single | None = None
-            self._restart(Y)
-            squares = np.zeros(layout.n_columns)
-            products = self._pass([*(Y.T / self._unit), np.ones(blocks.n), self._probe_direction()], squares)
-            self._scores, self._sums = np.ascontiguousarray(products[:, :d]), products[:, d].astype(np.float64)
-            lengths = np.repeat(self._block_norms(products[:, d + 1 :]), layout.widths)
-            self._probes = (products[:, d + 1] / lengths).astype(np.float32)
-
             self._sizes = np.sqrt(layout.sum(squares))
-            centred = (1 - _SLACK) * squares - self._sums**2 / blocks.n
+            centred = (1 - _SLACK) * squares - self._sums**2 / problem.n
             self._norms = np.sqrt(np.maximum.reduceat(centred, layout.starts[:-1]))
         self._exact = np.zeros(len(layout), dtype=bool)
         unsafe = ~((self._sizes**2 > _SAFE_SQUARES[0]) & (self._sizes**2 < _SAFE_SQUARES[1]))
         if not np.isfinite(squares).all():
             blocks.take_blocks(np.flatnonzero(unsafe)).require_finite()
         self._measure(np.flatnonzero(unsafe | ~(self._norms > 0)))
+        # The bound on a single column's norm is all but exact, unless centring took most of its digits.
+        self._exact |= (layout.widths == 1) & (self._norms > self._sizes / 2)
         self._screened = ~unsafe & (self._norms > 0)
         self.unscreened: Index = np.flatnonzero(unsafe & (self._norms > 0))
 
     def leaders(self, count: int) -> Index:
-        """The blocks that look most likely to win soon."""
-        with np.errstate(all="ignore"):
-            promise = np.where(self._screened & (self._norms > 0), self._block_norms(self._scores) / self._norms, 0)
-        return np.argsort(-promise, kind="stable")[:count]
+        """The blocks that look most likely to win, best first: soon, or by the end of a run that was rolled back."""
+        orders = [self._promise(self._scores), *([] if self._later is None else [self._later])]
+        best = np.column_stack([np.argsort(-promise, kind="stable")[:count] for promise in orders]).ravel()
+        return best[np.sort(np.unique(best, return_index=True)[1])][:count]
 
-    def judge(self, steps: Sequence[Step], directions: Array, working: Index) -> Verdict:
-        """Check steps taken among the blocks in `working`; `directions` is (steps, n). Follow with `advance`."""
-        lengths = np.sqrt(np.vecdot(directions, directions))
+    def judge(self, steps: Sequence[Step], lengths: Array, correlations: Single, working: Index) -> Verdict:
+        """Check steps taken among the blocks in `working`. Follow with `advance`.
+
+        `lengths` are those of the steps' directions a, and `correlations` (columns, steps) holds X'a / |a|.
+        """
+        self._raise_norms()
         moves = lengths * [step.weight for step in steps] / self._unit
         drifts = np.array([step.shrink * abs(step.fit_square) ** 0.5 for step in steps]) / self._unit
         self._masses = self._mass + np.cumsum([0, *moves])
         self._drifts = self._drift + np.cumsum([0, *(2 * drifts)])
-        self._correlations = self._pass(directions / lengths[:, np.newaxis])
+        self._correlations = correlations
         rights = np.array([step.right for step in steps])
         limits = (1 - _SLACK) * np.array([step.score for step in steps]) / self._unit - self._drifts[:-1]
         self._run = SpeculativeRun(
@@ -111,6 +109,7 @@ class Screen:
     def advance(self, count: int) -> None:
         """Move past the first `count` of the steps last judged."""
         with np.errstate(all="ignore"):
+            self._later = self._promise(self._scores - self._correlations @ self._run.updates)
             self._scores -= self._correlations[:, :count] @ self._run.updates[:count]
         self._mass, self._drift = self._masses[count], self._drifts[count]
         del self._correlations
@@ -122,12 +121,17 @@ class Screen:
 
     def refresh(self, residual: Array) -> None:
         """Compute the scores afresh from the residual Y - G."""
-        self._restart(residual)
-        self._scores = self._pass(residual.T / self._unit)
+        self._restart(float(np.linalg.norm(residual)))
+        self._scores = self._passes.correlate({self._member: list(residual.T / self._unit)})[self._member]
 
-    def _restart(self, residual: Array) -> None:
-        self._unit = float(np.linalg.norm(residual)) or 1.0
+    def _restart(self, length: float) -> None:
+        self._unit = length or 1.0
         self._mass, self._drift = 1.0, 0.0
+
+    def _promise(self, scores: Single) -> Array:
+        with np.errstate(all="ignore"):
+            lengths = np.sqrt(self._layout.sum(np.vecdot(scores, scores)))
+            return np.where(self._screened & (self._norms > 0), lengths / self._norms, 0)
 
     def _judge_batch(self, batch: tuple[Index, Index]) -> Verdict:
         blocks, columns = batch
@@ -146,46 +150,16 @@ class Screen:
         """Replace the bounds on these blocks' norms by exact values."""
         blocks = np.sort(blocks[~self._exact[blocks]])
         if blocks.size:
-            self._norms[blocks] = self._exact_products(blocks).norms()
+            self._norms[blocks] = exact_products(self._problem.blocks, blocks, self._problem.weights).norms()
             self._exact[blocks] = True
 
-    def _exact_products(self, blocks: Index) -> RowProducts:
-        return RowProducts(
-            self._blocks.take_blocks(blocks), np.zeros((self._blocks.n, 1)), Communicator(), 8 * TILE_CELLS
-        )
-
-    def _block_norms(self, by_column: NDArray[Any]) -> Array:
-        return np.sqrt(self._layout.sum(np.vecdot(by_column, by_column)))
-
-    def _probe_direction(self) -> Array:
-        """One block's first principal component.
-
-        Scores are close, and norms must be bounded tightly, when the blocks share factors. Then this component is a
-        good start for the power method on every other block too.
-        """
-        if not self._probed.any():
-            return np.zeros(self._blocks.n)
-        first = np.flatnonzero(self._probed)[:1]
-        products = self._exact_products(first)
-        vector = np.linalg.eigh(products.grams()[0]).eigenvectors[:, -1:]
-        component = (self._blocks.take_blocks(first).dot(vector) - products.x_mean @ vector)[:, 0]
-        return component / (np.linalg.norm(component) or 1.0)
-
-    def _pass(self, directions: Any, squares: Array | None = None) -> Single:
-        """X'A, (columns, k), for A' (k, n). The first pass after the probes were found also raises the norms."""
-        probes, self._probes = self._probes, None
-        stretches = np.zeros(len(self._layout))
-
-        def while_in_cache(tile: Single, columns: slice) -> None:
-            if squares is not None:
-                squares[columns] += column_squares(tile)
-            if probes is not None:
-                add_stretches(stretches, tile, columns, self._layout, probes, self._probed)
-
-        products = single_precision_pass(self._blocks, self._origin, directions, while_in_cache)
-        if probes is not None:
-            with np.errstate(all="ignore"):
-                centred = (1 - _SLACK) * stretches - self._layout.sum(self._sums * probes) ** 2 / self._blocks.n
-                raised = np.fmax(self._norms, np.sqrt(centred) - _ROUNDING * self._sizes)
-            self._norms = np.where(self._screened & self._probed & ~self._exact, raised, self._norms)
-        return products
+    def _raise_norms(self) -> None:
+        passes = self._passes
+        if self._raised or passes.stretches is None:
+            return
+        self._raised = True
+        with np.errstate(all="ignore"):
+            offsets = self._layout.sum(self._sums * passes.probes) ** 2 / self._problem.n
+            centred = (1 - _SLACK) * passes.stretches[:, self._member] - offsets
+            raised = np.fmax(self._norms, np.sqrt(centred) - _ROUNDING * self._sizes)
+        self._norms = np.where(self._screened & passes.probed & ~self._exact, raised, self._norms)

@@ -5,7 +5,6 @@ that needs to see the data.
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,10 +23,9 @@ _PASS_CELLS = 3 << 17
 
 
 def single_precision_pass(
-    blocks: Blocks, origin: Array, directions: Any, while_in_cache: Callable[[Single, slice], None]
+    blocks: Blocks, origin: Array, A: Single, while_in_cache: Callable[[Single, slice, slice], None]
 ) -> Single:
-    """(X - origin)'A, (columns, k), for A' (k, n). Values beyond single precision give infinity or NaN, silently."""
-    A = np.ascontiguousarray(np.asarray(directions, dtype=np.float32).T)
+    """(X - origin)'A, (columns, k), for A (n, k). Values beyond single precision give infinity or NaN, silently."""
     products = np.zeros((blocks.layout.n_columns, A.shape[1]), dtype=np.float32)
     shifted = origin.any()
 
@@ -41,7 +39,7 @@ def single_precision_pass(
                 tile = buffer[: height * width].reshape((height, width), order="C" if blocks.row_major else "F")
                 blocks.read(rows, columns, origin[columns] if shifted and origin[columns].any() else None, tile)
                 _add_product(products[columns], tile.T, A[rows])
-                while_in_cache(tile, columns)
+                while_in_cache(tile, rows, columns)
 
     spread(sweep, blocks.shares(worker_count()))
     return products
@@ -52,19 +50,28 @@ def column_squares(tile: Single) -> Single:
 
 
 def add_stretches(
-    stretches: Array, tile: Single, columns: slice, layout: Layout, probes: Single, probed: NDArray[np.bool_]
+    stretches: Array,
+    tile: Single,
+    counts: Single,
+    columns: slice,
+    layout: Layout,
+    probes: Single,
+    probed: NDArray[np.bool_],
 ) -> None:
-    """Add |X_j u_j|^2 over the tile's rows for each probed block in it, where `probes` holds the u_j by column."""
+    """Add |X_j u_j|^2 over the tile's rows for each probed block in it, where `probes` holds the u_j by column.
+
+    `stretches` is (blocks, sets), and `counts` (rows, sets) says how much each row counts in each set.
+    """
     first, last = np.searchsorted(layout.starts, [columns.start, columns.stop])
     widths = layout.widths[first:last]
     if probed[first] and (widths == widths[0]).all():
         images = probes[columns].reshape(len(widths), 1, -1) @ tile.T.reshape(len(widths), widths[0], -1)
-        stretches[first:last] += np.vecdot(images, images)[:, 0]
+        stretches[first:last] += np.square(images[:, 0]) @ counts
         return
     for block in first + np.flatnonzero(probed[first:last]):
         span = layout.span(block)
         image = tile[:, span.start - columns.start : span.stop - columns.start] @ probes[span]
-        stretches[block] += image @ image
+        stretches[block] += np.square(image) @ counts
 
 
 def _add_product(total: Single, left: Single, right: Single) -> None:

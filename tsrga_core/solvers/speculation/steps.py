@@ -1,18 +1,30 @@
-"""Runs of greedy steps on a working set of likely winners, each kept as far as the screen can vouch for it."""
+"""Runs of greedy steps on a working set of likely winners, each kept as far as the screen can vouch for it.
+
+Several sets of rows go in step, so that their runs are checked by one pass. A fit reads X once for X'Y, and once more
+for each round of runs; most need one round.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from tsrga_core.data.blocks import Index
-from tsrga_core.data.inputs import Problem
+from tsrga_core.data.mapped import MappedBlocks
+from tsrga_core.data.problem import Problem, centre
 from tsrga_core.parallel.communicator import Array
-from tsrga_core.products.rows import RowProducts, copy_allowance
+from tsrga_core.products.sparse import products_of
 from tsrga_core.solvers.greedy import Dictionary, Greedy, Step, final_weights
+from tsrga_core.solvers.speculation.passes import Opening, SharedPasses
 from tsrga_core.solvers.speculation.screen import Screen
+from tsrga_core.solvers.speculation.single_pass import Single
 from tsrga_core.solvers.stopping import StageOne, Stopping
 
 _MAX_RUN = 256
 # A run's directions, n numbers each, are kept until it has been checked.
 _RUN_CELLS = 1 << 24
+# A memory map's first working set takes this share of its cache. The rest is for blocks that turn out to be rivals.
+_CACHE_SHARE = 0.6
+_MOST_CACHED_BLOCKS = 1024
 
 
 def working_size(problem: Problem) -> int:
@@ -20,84 +32,152 @@ def working_size(problem: Problem) -> int:
     return int(np.clip(256 * problem.n_blocks // problem.n_columns, 6, 96))
 
 
+def speculate(problem: Problem, row_sets: Sequence[Index], stoppings: Sequence[Stopping], size: int) -> list[StageOne]:
+    """Stage one on each set of rows, starting with `size` blocks a rank. Collective."""
+    blocks = problem.blocks
+    paths = [
+        Speculation(problem.take_rows(rows), stopping, size, alone=len(row_sets) == 1)
+        for rows, stopping in zip(row_sets, stoppings, strict=True)
+    ]
+    passes = SharedPasses(problem, row_sets) if len(blocks.layout) > 2 * size else None
+    if passes:
+        for member, opening in enumerate(passes.open()):
+            paths[member].open(passes, member, opening, paths[0])
+    while active := {member: path for member, path in enumerate(paths) if path.result is None}:
+        if isinstance(blocks, MappedBlocks):
+            blocks.cache.fetch(np.unique(np.concatenate([path.working for path in active.values()])))
+        wanted = {member: path.propose() for member, path in active.items()}
+        correlations = passes.correlate(wanted) if passes else {}
+        del wanted
+        for member, path in active.items():
+            path.settle(correlations.get(member))
+    return [path.result for path in paths if path.result is not None]
+
+
 class Speculation:
-    """Stage one for a centred Y (n, d), starting with `size` blocks a rank. `run` is collective."""
+    """Stage one on one set of rows: `propose` and `settle`, both collective, in turns until there is a `result`."""
 
-    def __init__(self, problem: Problem, Y: Array, stopping: Stopping, size: int) -> None:
-        self._problem, self._Y, self._stopping = problem, Y, stopping
-        self._total = float(np.vdot(Y, Y))
+    def __init__(self, problem: Problem, stopping: Stopping, size: int, *, alone: bool) -> None:
+        self._problem, self._stopping, self._size, self._alone = problem, stopping, size, alone
+        self._total = float(np.square(centre(problem.Y, None, problem.weights)[1]).sum())
         self._radius = stopping.radius_for(self._total)
-        self._size = size
-        self._screen = Screen(problem.blocks, Y) if len(problem.blocks.layout) > 2 * self._size else None
+        self._cache = problem.blocks.cache if isinstance(problem.blocks, MappedBlocks) else None
+        # Long runs save passes, but waste steps when they are rolled back, and under MPI those have been sent.
+        patient = self._cache or problem.n_blocks == problem.n_columns
+        self._length = _MAX_RUN if patient and problem.comm.size == 1 else max(32, 2 * problem.Y.shape[1])
+        self._screen: Screen | None = None
+        self._greedy: Greedy | None = None
         self._steps: list[Step] = []
-        self._fit = np.zeros_like(Y)
-        self._working: Index = np.empty(0, dtype=np.intp)
+        self._fit: Array | float = 0.0
+        self._directions: list[Array] = []
+        self._stumbles = 0
+        self._rivals: Index = np.empty(0, dtype=np.intp)
+        self.working: Index = np.arange(len(problem.blocks.layout))
+        self.result: StageOne | None = None
 
-    def run(self) -> StageOne:
-        comm, steps, stumbles = self._problem.comm, self._steps, 0
-        greedy, length = self._choose(self._working), max(32, 2 * self._Y.shape[1])
-        while not (reason := self._stopping.reason(steps, self._total)):
-            run, directions = self._speculate(greedy, length)
-            if not run:
-                # The working set has nothing left to give; only the exact scores of all blocks can tell if others do.
-                if not comm.allgather(self._screen is not None).any():
-                    return StageOne(steps, self._total, self._radius, "converged")
-                self._screen = None
-                greedy = self._choose(self._working)
-                continue
-            verdict = self._screen.judge(run, directions, self._working) if self._screen else None
-            accepted = int(comm.allgather(verdict.accepted if verdict else len(run)).min())
-            steps += run[:accepted]
-            if reason := self._stopping.reason(steps, self._total):
-                break
-            self._advance(run[:accepted], directions[:accepted])
-            if accepted == len(run):
-                length, stumbles = 2 * len(run), 0
-                continue
-            length = max(8, 2 * accepted)
-            rivals = verdict.rivals if verdict else self._working[:0]
-            # Deep in the noise the winners cannot be guessed, and the working set soon grows to hold every block.
-            stumbles = stumbles + 1 if accepted < 4 else 0
-            if stumbles > 1:
-                self._size *= 4
-            # Dropping blocks after a run that made no progress could go round in circles.
-            greedy = self._choose(rivals if accepted else np.union1d(rivals, self._working))
-        return StageOne(steps, self._total, self._radius, reason)
+    def open(self, passes: SharedPasses, member: int, opening: Opening, first: "Speculation") -> None:
+        """Start the screen. On a memory map all sets begin with the `first` one's blocks, which are read once."""
+        self._screen = Screen(self._problem, passes, member, opening, self._total**0.5)
+        likely = self._screen.leaders(_MOST_CACHED_BLOCKS if self._cache else self._size)
+        if self._cache and first is not self and first._screen:
+            likely = first.working
+        self._choose(likely, _CACHE_SHARE)
 
-    def _speculate(self, greedy: Greedy, length: int) -> tuple[list[Step], Array]:
-        """Up to `length` further steps within the working set, and their directions (steps, n)."""
-        length = min(length, _MAX_RUN, max(4, _RUN_CELLS // len(self._Y)))
-        path, directions = list(self._steps), np.empty((length, len(self._Y)))
-        for direction in directions:
+    def propose(self) -> list[Array]:
+        """Take a run of steps within the working set; gives the unit directions whose products the screen needs."""
+        greedy = self._greedy or self._start()
+        path, self._directions = list(self._steps), []
+        for _ in range(min(self._length, _MAX_RUN, max(4, _RUN_CELLS // len(self._problem.Y)))):
             if self._stopping.reason(path, self._total) or not (step := greedy.step()):
                 break
             path.append(step)
-            direction[:] = greedy.direction
-        run = path[len(self._steps) :]
-        return run, directions[: len(run)]
+            self._directions.append(np.asarray(greedy.direction))
+        self._run = path[len(self._steps) :]
+        # The loop holds a copy of the working set, and only one set of rows at a time can afford that.
+        self._greedy = greedy if self._alone or not self._screen else None
+        if not self._screen:
+            return []
 
-    def _advance(self, run: list[Step], directions: Array) -> None:
+        # Nothing follows a path's last step, and steps on one column have one direction but for its sign.
+        needed = len(self._run) - bool(self._stopping.reason(path, self._total))
+        self._lengths = np.sqrt([a @ a for a in self._directions])
+        self._recipe = np.zeros((len(self._run),) * 2, dtype=np.float32)
+        units: list[Array] = []
+        known: dict[int, int] = {}
+        for k, step in enumerate(self._run[:needed]):
+            place = known.setdefault(step.block, len(units)) if step.width == 1 else len(units)
+            if place == len(units):
+                units.append((self._directions[k] / self._lengths[k]).astype(np.float32))
+            self._recipe[place, k] = np.sign(units[place] @ self._directions[k]) if step.width == 1 else 1
+        self._recipe = self._recipe[: len(units)]
+        return units
+
+    def settle(self, correlations: Single | None) -> None:
+        """Keep the steps that stand, given X' times the directions proposed, and prepare the next run."""
+        comm, run, screen = self._problem.comm, self._run, self._screen
+        if not run:
+            # The working set has nothing left to give; only the exact scores of all blocks can tell if others do.
+            if self._stopping.reason(self._steps, self._total) or not comm.allgather(screen is not None).any():
+                return self._finish()
+            self._screen = None
+            return self._choose(self.working)
+        verdict = None
+        if screen and correlations is not None:
+            with np.errstate(all="ignore"):
+                by_step = correlations @ self._recipe
+            verdict = screen.judge(run, self._lengths, by_step, self.working)
+        accepted = int(comm.allgather(verdict.accepted if verdict else len(run)).min())
+        self._steps += run[:accepted]
+        if self._stopping.reason(self._steps, self._total):
+            return self._finish()
+        self._advance(run[:accepted])
+        if accepted == len(run):
+            self._length, self._stumbles = 2 * len(run), 0
+            return None
+        # Deep in the noise the winners cannot be guessed, and the working set soon grows to hold every block.
+        self._stumbles = self._stumbles + 1 if accepted < 4 else 0
+        self._size *= 4 if self._stumbles > 1 else 1
+        self._length = max(8, 2 * accepted, len(run) if comm.size == 1 else 0)
+        rivals = verdict.rivals if verdict else self._rivals[:0]
+        # Forgetting the rivals after a run that made no progress could go round in circles.
+        self._rivals = rivals if accepted else np.union1d(rivals, self._rivals)
+        likely = screen.leaders(self._size) if screen else self.working
+        return self._choose(np.append(likely[: self._size // 3], self.working) if self._cache else likely)
+
+    def _finish(self) -> None:
+        reason = self._stopping.reason(self._steps, self._total) or "converged"
+        self.result = StageOne(self._steps, self._total, self._radius, reason)
+        self._screen, self._greedy, self._directions = None, None, []
+
+    def _advance(self, run: list[Step]) -> None:
         if run:
-            self._fit *= np.prod([1 - step.shrink for step in run])
-            self._fit += directions.T @ (final_weights(run)[:, np.newaxis] * [step.right for step in run])
+            moves = final_weights(run)[:, np.newaxis] * [step.right for step in run]
+            kept = np.prod([1 - step.shrink for step in run])
+            self._fit = kept * self._fit + np.array(self._directions[: len(run)]).T @ moves
+        self._directions = []
         if self._screen:
             self._screen.advance(len(run))
             if run and self._screen.is_blurred(run[-1]):
-                self._screen.refresh(self._Y - self._fit)
+                self._screen.refresh(centre(self._problem.Y, None, self._problem.weights)[1] - self._fit)
 
-    def _choose(self, rivals: Index) -> Greedy:
-        """Start the loop on a new working set: the rivals, recent winners and the blocks that look best now."""
-        blocks = self._problem.blocks
+    def _choose(self, likely: Index, share: float = 1.0) -> None:
+        """A new working set: the rivals, recent winners, and as many likely blocks as a memory map's cache holds."""
+        layout, self._greedy = self._problem.blocks.layout, None
         if self._screen:
-            recent = blocks.layout.find([step.block for step in self._steps[-max(self._size, 16) :]])
-            parts = [rivals, recent, self._screen.leaders(self._size), self._screen.unscreened]
-            self._working = np.unique(np.concatenate(parts))
-        if not self._screen or 2 * len(self._working) > len(blocks.layout):
-            self._screen, self._working = None, np.arange(len(blocks.layout))
-        products = RowProducts(
-            blocks.take_blocks(self._working), self._problem.Y, self._problem.comm, copy_allowance(blocks)
-        )
+            recent = layout.find([step.block for step in self._steps[-max(self._size, 16) :]])
+            needed = np.unique(np.concatenate([self._rivals, recent, self._screen.unscreened]))
+            likely = likely[np.sort(np.unique(likely, return_index=True)[1])]
+            likely = likely[~np.isin(likely, needed)]
+            if self._cache:
+                room = share * self._cache.room - layout.widths[needed].sum()
+                likely = likely[: max(layout.widths[likely].cumsum().searchsorted(room, "right"), not needed.size)]
+            self.working = np.union1d(needed, likely)
+        if not self._screen or 2 * len(self.working) > len(layout):
+            self._screen, self.working = None, np.arange(len(layout))
+
+    def _start(self) -> Greedy:
+        products = products_of(self._problem, self._problem.blocks.take_blocks(self.working))
         if not self._steps:
             return Greedy(products, Dictionary.unit_norm(products), self._radius)
-        residual_cross = products.cross_with(self._Y - self._fit)
+        residual_cross = products.cross_with(products.Y - self._fit)
         return Greedy(products, Dictionary.unit_norm(products), self._radius, self._steps[-1], residual_cross)

@@ -6,7 +6,8 @@ from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from tsrga_core import TSRGA, TSRGACV
 from tsrga_core.simulation import draw
-from tsrga_core.solvers import tuning
+from tsrga_core.solvers import stage_one
+from tsrga_core.solvers.selection import folds as fold_module
 
 TALL = {"n": 300, "p": 6, "d": 5, "q": 4, "a": 3, "r": 2}
 WIDE = {"n": 90, "p": 15, "d": 5, "q": 4, "a": 3, "r": 2}
@@ -45,8 +46,8 @@ def test_the_losses_are_those_of_separate_fits(size, splitter, refine):
 
 
 def test_stage_one_runs_once_a_fold_and_once_to_refit(monkeypatch):
-    runs, stage_one = [], tuning.RowSet.stage_one
-    monkeypatch.setattr(tuning.RowSet, "stage_one", lambda *args: runs.append(1) or stage_one(*args))
+    runs, run = [], stage_one.stage_one_on_products
+    monkeypatch.setattr(stage_one, "stage_one_on_products", lambda *args: runs.append(1) or run(*args))
     sample = draw(4, **WIDE)
     model = TSRGACV(cv=3).fit(sample.blocks, sample.Y)
     assert model.cv_losses_.shape == (10, 1, 1, 1, 3)
@@ -58,7 +59,7 @@ def test_folds_in_several_batches_give_the_same_losses(monkeypatch):
     search = TSRGACV(thresholds=[0.01], cv=GroupKFold(5))
     groups = np.arange(300) % 7
     together = search.fit(sample.blocks, sample.Y, groups).cv_losses_
-    monkeypatch.setattr(tuning, "_SHARED_CELLS", 0)
+    monkeypatch.setattr(fold_module, "SHARED_CELLS", 0)
     np.testing.assert_allclose(search.fit(sample.blocks, sample.Y, groups).cv_losses_, together, rtol=1e-9)
 
 
