@@ -68,7 +68,7 @@ MODULES: dict[str, tuple[str, ...]] = {
     "tsrga_core.blocks": ("tsrga_core.data.blocks",),
     "tsrga_core.bounds": ("tsrga_core.solvers.speculation.bounds",),
     "tsrga_core.communicator": ("tsrga_core.parallel.communicator",),
-    "tsrga_core.estimators": ("tsrga_core.estimators.tsrga",),
+    "tsrga_core.estimators": ("tsrga_core.estimators.tsrga", "tsrga_core.estimators.validated"),
     "tsrga_core.fitting": ("tsrga_core.solvers.estimation",),
     "tsrga_core.gram_products": ("tsrga_core.products.gram",),
     "tsrga_core.greedy": ("tsrga_core.solvers.greedy",),
@@ -85,7 +85,7 @@ MODULES: dict[str, tuple[str, ...]] = {
     "tsrga_core.stage_one": ("tsrga_core.solvers.stage_one", "tsrga_core.solvers.stopping"),
     "tsrga_core.stage_two": ("tsrga_core.solvers.stage_two",),
     "tsrga_core.threads": ("tsrga_core.parallel.threads",),
-    "tsrga_core.tuning": ("tsrga_core.solvers.tuning",),
+    "tsrga_core.tuning": ("tsrga_core.solvers.selection.grid",),
 }
 
 # An old name, and the new one by which the same modules know it.
