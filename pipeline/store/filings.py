@@ -23,8 +23,8 @@ UNPAIRED_SURROGATE = re.compile("[\ud800-\udfff]")
 def receive(frame: pd.DataFrame, packs: PackWriter) -> Iterator[Row]:
     """Hand the texts of `frame` to `packs`, and yield a row for Item 7 and for each other section with text."""
     facts = parquet.to_table(conform(frame, FILING), FILING).to_pylist()
-    columns = {section: frame[name].array for section, name in SECTION_COLUMNS.items() if name in frame}
-    for position, filing in enumerate(facts):
+    columns = {section: _cleaned(frame[name]) for section, name in SECTION_COLUMNS.items() if name in frame}
+    for filing in facts:
         if filing["filing_date"]:
             filing["filing_year"] = filing["filing_date"].year
         if filing["cik"] is None and filing["ticker"] is None:
@@ -33,7 +33,7 @@ def receive(frame: pd.DataFrame, packs: PackWriter) -> Iterator[Row]:
             raise TenkcastError(
                 f"The filing of {_name(filing)} has no date or year, so nothing was stored. Give it one."
             )
-        texts = {"7": ""} | {section: _clean(column[position]) for section, column in columns.items()}
+        texts = {"7": ""} | {section: next(column) for section, column in columns.items()}
         period_year = filing["fiscal_year"] or identity.likely_period_year(
             texts["7"], filing["filing_date"], filing["filing_year"]
         )
@@ -65,14 +65,11 @@ def merge_filings(stored: pd.DataFrame, arriving: list[Row], flaw_of: identity.F
     return table, _compare([row for row in rows if row["merged"]], merged, received, new)
 
 
-def _clean(cell: object) -> str:
-    if not isinstance(cell, str):
-        return ""
-    try:
-        cell.encode()
-    except UnicodeEncodeError:
-        cell = UNPAIRED_SURROGATE.sub("\N{REPLACEMENT CHARACTER}", cell)
-    return cell.strip()
+def _cleaned(column: pd.Series) -> Iterator[str]:
+    is_valid = getattr(column.dtype, "storage", None) == "pyarrow"  # Arrow holds nothing but UTF-8
+    for cell in column.array:
+        text = cell.strip() if isinstance(cell, str) else ""
+        yield text if is_valid else UNPAIRED_SURROGATE.sub("\N{REPLACEMENT CHARACTER}", text)
 
 
 def _same_filers(stored: pd.DataFrame, arriving: list[Row]) -> pd.Series:

@@ -42,11 +42,12 @@ def likely_period_year(text: str, filing_date: date | None, filing_year: int) ->
         usual = (filing_date - timedelta(days=110)).year
         if first.year == last.year:
             return first.year
+    earliest, latest = first.timetuple()[:3], last.timetuple()[:3]
     mentions: Counter[tuple[int, int, int]] = Counter()
     for month, day, year in WRITTEN_DATE.findall(text[:OPENING_CHARACTERS]):
         if month.lower() in MONTHS:
             mentioned = (int(year), MONTHS.index(month.lower()) + 1, int(day))
-            if first.timetuple()[:3] <= mentioned <= last.timetuple()[:3]:
+            if earliest <= mentioned <= latest:
                 mentions[mentioned] += 1
     frequent = [day for day, count in mentions.items() if count >= max(3, max(mentions.values()) / 2)]
     return max(frequent)[0] if frequent else usual

@@ -15,7 +15,7 @@ import pyarrow as pa
 from pipeline.errors import TenkcastError
 from pipeline.store import parquet
 from pipeline.store.quality.discussions import FLAWS, JUDGE_VERSION, flaws_of
-from pipeline.store.schemas import PACK
+from pipeline.store.schemas import PACK, TEXT
 from pipeline.workspace import atomic
 
 PACK_CHARACTERS = 32_000_000
@@ -23,8 +23,8 @@ TEXTS_PER_GROUP = 4
 NOTES = "flaws"  # a folder of the cache
 
 
-def digest_of(text: str) -> str:
-    return hashlib.sha256(text.encode()).hexdigest()[:32]
+def digest_of(text: str | bytes) -> str:
+    return hashlib.sha256(text.encode() if isinstance(text, str) else text).hexdigest()[:32]
 
 
 class PackWriter:
@@ -35,15 +35,16 @@ class PackWriter:
         present = {path.stem for path in folder.glob("*.parquet")}
         # A text whose pack was lost counts as new, so that importing it again mends the store.
         self.locations = {digest: pack for digest, pack in locations.items() if pack in present}
-        self._waiting: dict[str, str] = {}
+        self._waiting: dict[str, bytes] = {}
         self._characters = 0
         self._flaws: dict[str, dict[str, str]] = {}
 
     def add(self, text: str) -> str:
         """Return the text's digest."""
-        digest = digest_of(text)
+        encoded = text.encode()
+        digest = digest_of(encoded)
         if digest not in self.locations and digest not in self._waiting:
-            self._waiting[digest] = text
+            self._waiting[digest] = encoded
             self._characters += len(text)
             if self._characters >= PACK_CHARACTERS:
                 self.flush()
@@ -54,7 +55,8 @@ class PackWriter:
             return
         digests = list(self._waiting)
         pack = digest_of("".join(digests))
-        table = pa.table({"digest": digests, "text": [self._waiting[digest] for digest in digests]}, schema=PACK)
+        texts = pa.array(list(self._waiting.values()), pa.large_binary()).view(TEXT)
+        table = pa.table({"digest": digests, "text": texts}, schema=PACK)
         parquet.write(self._folder / f"{pack}.parquet", table, TEXTS_PER_GROUP)
         self._flaws[pack] = _judge(table)
         _note_flaws(self._notes, pack, self._flaws[pack])
