@@ -167,16 +167,17 @@ def checked_hints(
 ) -> Hints:
     from pipeline.importing.context import Hints
     from pipeline.importing.decoding.dates import ORDERS
-    from pipeline.terms.tickers import is_ticker, normalise
+    from pipeline.importing.decoding.symbols import plain_ticker
+    from pipeline.terms.tickers import is_ticker
 
-    if ticker is not None and not (isinstance(ticker, str) and is_ticker(normalise(ticker))):
+    if ticker is not None and not (isinstance(ticker, str) and is_ticker(plain_ticker(ticker))):
         raise UsageError(f"{ticker!r} is not a ticker. Give one, such as AAPL, BRK.B or ^GSPC.")
     if date_order not in (None, *ORDERS):
         raise UsageError(f"{date_order!r} is not an order of dates. Give one of {', '.join(ORDERS)}.")
     if decimal not in (None, ".", ","):
         raise UsageError(f"{decimal!r} is not a decimal mark. Write --decimal . or --decimal ,")
     return Hints(
-        ticker=ticker and normalise(ticker),
+        ticker=ticker and plain_ticker(ticker),
         date_order=date_order,
         decimal=decimal,
         encoding=encoding and _known_encoding(encoding),

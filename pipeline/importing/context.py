@@ -40,6 +40,6 @@ class NoHeaderError(TenkcastError):
     """A file whose columns are not of the kind being imported."""
 
 
-def quoted(cell: object) -> str:
+def quoted(cell: object, most: int = 40) -> str:
     text = " ".join(str(cell).split())
-    return repr(text if len(text) <= 40 else text[:40] + "...")
+    return repr(text if len(text) <= most else text[:most] + "...")

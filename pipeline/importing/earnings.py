@@ -8,8 +8,8 @@ from pipeline.importing.decoding.dates import read_dates
 from pipeline.importing.decoding.files import InputFile
 from pipeline.importing.decoding.tables import Table
 from pipeline.importing.listing import named_columns
-from pipeline.importing.prices.layouts import TICKER_NAMES
-from pipeline.importing.prices.reader import ticker_around
+from pipeline.importing.prices.header.fields import TICKER_NAMES
+from pipeline.importing.prices.header.titles import ticker_around
 
 # The end of the quarter (datadate, fiscalDateEnding, pends) is weeks earlier, so it is never taken.
 VOCABULARY = {

@@ -14,28 +14,31 @@ from pipeline.importing.decoding import text as decoding
 from pipeline.importing.decoding.files import PARQUET, TABLE_SUFFIXES, InputFile, located
 from pipeline.importing.decoding.formats import read_tables
 from pipeline.importing.decoding.frames import InputFrame
-from pipeline.importing.decoding.tables import Vocabulary
+from pipeline.importing.decoding.nested import PARTIAL, read_nested
+from pipeline.importing.decoding.tables import Table, Vocabulary
 from pipeline.importing.filings import rows as filings
 from pipeline.importing.filings.documents import read_document
-from pipeline.importing.prices import layouts
-from pipeline.importing.prices.reader import read_prices
+from pipeline.importing.prices.finishing import PriceImport
+from pipeline.importing.prices.header.fields import HEADER_VOCABULARY
 from pipeline.progress import SILENT, Progress
 from pipeline.store import Changes, Store
+from pipeline.store.quality.review import fault_notes, stored_faults
 
 VOCABULARIES: dict[str, Vocabulary] = {
     "companies": listing.COMPANY_VOCABULARY,
     "membership": listing.MEMBERSHIP_VOCABULARY,
-    "prices": layouts.HEADER_VOCABULARY,
+    "prices": HEADER_VOCABULARY,
     "filings": filings.VOCABULARY,
     "earnings": earnings.VOCABULARY,
 }
 READERS: dict[str, Callable[..., pd.DataFrame]] = {
     "companies": listing.read_companies,
     "membership": listing.read_membership,
-    "prices": read_prices,
     "earnings": earnings.read_earnings,
 }
 NO_HINTS = Hints()
+SEAM = pd.Timedelta(days=7)
+Reader = Callable[[InputFile, Table], Iterable[pd.DataFrame]]
 
 
 @dataclass(frozen=True)
@@ -60,17 +63,31 @@ def import_files(
     rows = 0
     used: set[str] = set()
     tickers: set[str] = set()
+    days: list[pd.Timestamp] = []
+    prices = PriceImport(hints, lambda: set(store.companies()["ticker"]), remarks)
+
+    def read(file: InputFile, table: Table) -> Iterable[pd.DataFrame]:
+        if kind == "filings":
+            return filings.read_filings(file, table, hints, remarks)
+        return [prices.read(file, table) if kind == "prices" else READERS[kind](file, table, hints, remarks)]
+
+    def arriving(files: list[InputFile]) -> Iterator[tuple[str, pd.DataFrame]]:
+        with progress.step(f"Reading {kind}", total=len(files)) as advance:
+            for file in files:
+                for frame in _read_or_skip(file, kind, read, hints, remarks, alone=len(files) == 1):
+                    used.add(file.name)
+                    yield file.name, frame
+                advance(1)
+            yield from (("", frame) for frame in prices.held_back())
 
     def frames(files: list[InputFile]) -> Iterator[tuple[str, pd.DataFrame]]:
         nonlocal rows
-        with progress.step(f"Reading {kind}", total=len(files)) as advance:
-            for file in files:
-                for frame in _read_or_skip(file, kind, hints, remarks, alone=len(files) == 1):
-                    used.add(file.name)
-                    rows += len(frame)
-                    tickers.update(frame["ticker"].dropna().unique())
-                    yield file.name, frame
-                advance(1)
+        for name, frame in arriving(files):
+            if len(frame):
+                rows += len(frame)
+                tickers.update(frame["ticker"].dropna().unique())
+                days.extend([frame["date"].min(), frame["date"].max()] if kind == "prices" else [])
+                yield name, frame
         if not rows:
             raise TenkcastError(" ".join([f"There are no {kind} to import.", *remarks.sentences()]))
 
@@ -94,14 +111,20 @@ def import_files(
         else:
             changes = store.add_membership(listing.without_duplicates(list(frames(files)), ["ticker", "start_date"]))
     notes = remarks.sentences() + changes.notes
+    if days and changes:
+        # Only among the days that came, so that a monthly import does not repeat old news.
+        first, last = min(days) - SEAM, max(days) + SEAM
+        notes += fault_notes([fault for fault in stored_faults(store, tickers) if first <= fault.date <= last])
     return Imported(len(used), rows, tuple(sorted(tickers)), replace(changes, notes=notes))
 
 
-def _read_or_skip(file: InputFile, kind: str, hints: Hints, remarks: Remarks, alone: bool) -> Iterator[pd.DataFrame]:
+def _read_or_skip(
+    file: InputFile, kind: str, read: Reader, hints: Hints, remarks: Remarks, alone: bool
+) -> Iterator[pd.DataFrame]:
     """In a folder, pass over empty files and notes that lie beside the data. A bad table is always an error."""
     skippable = not file.named and not alone
     try:
-        for frame in _read(file, kind, hints, remarks):
+        for frame in _read(file, kind, read, hints, remarks):
             skippable = False
             yield frame
     except NoDataError:
@@ -114,7 +137,7 @@ def _read_or_skip(file: InputFile, kind: str, hints: Hints, remarks: Remarks, al
         remarks.add(f"Skipped as not {kind}", file.name)
 
 
-def _read(file: InputFile, kind: str, hints: Hints, remarks: Remarks) -> Iterator[pd.DataFrame]:
+def _read(file: InputFile, kind: str, read: Reader, hints: Hints, remarks: Remarks) -> Iterator[pd.DataFrame]:
     is_document = kind == "filings" and not _is_table(file)
     file = file.within(limits.DOCUMENT_BYTES) if is_document else file
     # Of prices and spells, only ASCII is kept, and that is the same in every code page.
@@ -127,24 +150,25 @@ def _read(file: InputFile, kind: str, hints: Hints, remarks: Remarks) -> Iterato
         return
     unread: list[tuple[str, TenkcastError]] = []
     any_read = False
-    for table in read_tables(file, VOCABULARIES[kind], hints.encoding, texts=kind == "filings"):
+    if kind in ("prices", "earnings") and records.is_json(file):
+        tables = read_nested(file, VOCABULARIES[kind], hints.encoding)
+    else:
+        tables = read_tables(file, VOCABULARIES[kind], hints.encoding, texts=kind == "filings")
+    for table in tables:
+        if PARTIAL in table.above:
+            remarks.add("Only one page of a longer reply; import the other pages too", file.name)
         try:
-            frames: Iterable[pd.DataFrame] = (
-                filings.read_filings(file, table, hints, remarks)
-                if kind == "filings"
-                else [READERS[kind](file, table, hints, remarks)]
-            )
-            yield from frames
+            yield from read(file, table)
             any_read = True
         except (NoDataError, NoHeaderError) as error:
-            if table.sheet is None:
+            if table.sheet is None and not records.is_json(file):
                 raise
             unread.append((table.name, error))
     if not any_read:
         raise unread[0][1] if unread else NoDataError(f"{file.name} is empty. Export or download it again.")
     for name, reason in unread:
         if isinstance(reason, NoHeaderError):
-            remarks.add(f"Skipped as not {kind}", name)
+            remarks.add(f"Skipped as not {kind}", f"a part of {Path(name).name}" if name == file.name else name)
 
 
 def _is_table(file: InputFile) -> bool:

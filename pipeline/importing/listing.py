@@ -10,7 +10,7 @@ from pipeline.importing.decoding.cells import is_gap, is_text, read_ciks, read_n
 from pipeline.importing.decoding.dates import read_dates
 from pipeline.importing.decoding.files import InputFile
 from pipeline.importing.decoding.tables import Table
-from pipeline.importing.prices.layouts import TICKER_NAMES
+from pipeline.importing.prices.header.fields import TICKER_NAMES
 
 CIK_NAMES = ("cik", "cikstr", "ciknumber", "cikcode", "seccik", "centralindexkey")
 COMPANY_VOCABULARY = {

@@ -6,7 +6,8 @@ import unicodedata
 import numpy as np
 import pandas as pd
 
-from pipeline.importing.context import quoted
+from pipeline.importing.context import Remarks, quoted
+from pipeline.importing.decoding.symbols import has_rics, plain_ticker
 from pipeline.importing.decoding.tables import Table
 from pipeline.terms.tickers import is_ticker, normalise
 
@@ -70,12 +71,16 @@ def read_names(column: pd.Series) -> pd.Series:
     return unguarded(column).map(clean, na_action="ignore").mask(is_gap(column)).astype("str")
 
 
-def read_tickers(table: Table, column: pd.Series, required: bool = True) -> pd.Series:
+def read_tickers(table: Table, column: pd.Series, required: bool = True, remarks: Remarks | None = None) -> pd.Series:
     """Return tickers in their one spelling. NA, NAN and NULL are tickers; only a blank is a gap."""
     codes, written = pd.factorize(column.fillna("") if is_text(column) else column.astype("str").fillna(""))
     tickers: list[str | None] = []
+    among_rics = has_rics(written.tolist())
     for code, cell in enumerate(written):
-        ticker = normalise(re.sub(r"[\x00\u200b\ufeff]", "", unicodedata.normalize("NFKC", cell)))
+        visible = re.sub(r"[\x00\u200b\ufeff]", "", unicodedata.normalize("NFKC", cell))
+        ticker = plain_ticker(visible, among_rics)
+        if remarks and ticker != normalise(visible):
+            remarks.add("The vendor's marks were taken off the tickers", f"{visible.replace('/', ' ')} is {ticker}")
         absent = not ticker or cell.strip() in ("nan", "null", "None", "N/A", "n/a", "-", "#N/A")
         if (required or not absent) and (absent or not is_ticker(ticker)):
             problem = f"{quoted(cell)} is not a ticker" if ticker else "the ticker is missing"
@@ -115,6 +120,26 @@ def read_numbers(table: Table, column: pd.Series, what: str, mark: str | None, w
     if mark != "." or not text.dropna().str.fullmatch(PLAIN).all():
         text = _as_plain(table, column, what, mark, whole)
     return text.astype("float64[pyarrow]").astype(float).replace([np.inf, -np.inf], np.nan)
+
+
+def read_loose_numbers(column: pd.Series, mark: str | None) -> tuple[np.ndarray, bool]:
+    """Return floats and whether all cells were understood. 2:1 and 2-for-1 are 2; a code such as C is a gap."""
+    if not is_text(column):
+        numeric = column.dtype.kind in "iuf"
+        return (column.to_numpy(float) if numeric else np.full(len(column), np.nan)), numeric
+    plain = column.str.fullmatch(PLAIN).to_numpy(bool)
+    numbers = column.where(plain).astype("float64[pyarrow]").to_numpy(float, na_value=np.nan, copy=True)
+    codes, others = pd.factorize(column[~plain].fillna(""))
+    text = _bare(pd.Series(others, dtype="str")).str.removesuffix("%")
+    text = (
+        text.str.replace(",", "" if mark == "." else ".")
+        if mark != ","
+        else text.str.replace(r"\.(.*,)", r"\1", regex=True).str.replace(",", ".")
+    )
+    parts = text.str.extract(f"^({PLAIN})(?:(?:[:/]|-?for-?)({PLAIN}))?$").astype(float)
+    values = (parts[0] / parts[1].fillna(1)).to_numpy()
+    numbers[~plain] = values[codes]
+    return numbers, bool((np.isfinite(values) | is_gap(text) | (text.str.len() <= 2)).all())
 
 
 def read_whole_numbers(table: Table, column: pd.Series, what: str, lowest: int, highest: int) -> pd.Series:

@@ -17,6 +17,8 @@ from pipeline.store.parquet import DATE
 ORDERS = ("mdy", "dmy", "ymd")
 FIRST_YEAR, LAST_YEAR = 1900, 2100
 SERIAL_ZERO, UNIX_ZERO = date(1899, 12, 30), date(1970, 1, 1)
+DAY_ZEROS = (SERIAL_ZERO, date(1960, 1, 1), UNIX_ZERO, date(1904, 1, 1))  # spreadsheets, SAS and Stata, R, old Macs
+UNIX_UNITS = (1, 1e3, 1e6, 1e9)
 
 # The date is taken as written: a bar stamped at midnight in New York belongs to that day in any zone's notation.
 TIME = re.compile(
@@ -38,6 +40,8 @@ def read_dates(table: Table, column: pd.Series, order: str | None) -> pd.Series:
             return days.astype(DATE)
     codes, distinct = pd.factorize(column)
     written = pd.Series(distinct).astype("str")
+    if (counted := _counted_days(written)) is not None:
+        return pd.Series(np.append(counted, np.datetime64("NaT")).astype(DATE)[codes], index=column.index)
     cells = written.mask(is_gap(written), "").tolist()
 
     def line_of(cell: int) -> object:
@@ -69,6 +73,24 @@ def read_dates(table: Table, column: pd.Series, order: str | None) -> pd.Series:
             "Add --date-order mdy or --date-order dmy.",
         )
     return pd.Series(pd.to_datetime([*days, None]).astype(DATE)[codes], index=column.index)
+
+
+def _counted_days(written: pd.Series) -> np.ndarray | None:
+    """Read a column of Unix times in the unit of its largest, or of day counts from the zero that avoids weekends."""
+    if not written.str.fullmatch(r"-?\d+(?:\.0*)?").all():
+        return None
+    numbers = written.astype(float).to_numpy()
+    largest = np.abs(numbers).max()
+    for per_second in UNIX_UNITS:
+        # A stray 20240131 among them is for the reading by cells to name.
+        if 1e8 <= largest / per_second < 4.2e9 and (per_second > 1 or numbers.min() >= 1e8):
+            if ((np.abs(numbers) < per_second * 3_600) & (numbers != 0)).any():
+                return None
+            return np.datetime64(UNIX_ZERO) + (numbers / per_second // 86_400).astype(int)
+    if len(numbers) < 15 or not 0 < numbers.min() <= largest < 73_500:
+        return None
+    readings = (np.datetime64(zero) + numbers.astype(int) for zero in DAY_ZEROS)
+    return next((days for days in readings if np.is_busday(days).all() and days.max() <= date.today()), None)
 
 
 def telling_order(columns: list[pd.Series]) -> str | None:
@@ -104,7 +126,7 @@ def _from_number(number: float) -> date | None:
         return date(int(number // 10_000), int(number // 100 % 100), int(number % 100))
     if 10_000 <= number < 73_500:  # a spreadsheet's count of days
         return SERIAL_ZERO + timedelta(days=int(number))
-    for per_second in (1, 1e3, 1e6, 1e9):
+    for per_second in UNIX_UNITS:
         if 1e8 <= number / per_second < 4.2e9:
             return UNIX_ZERO + timedelta(seconds=number / per_second)
     return None

@@ -2,20 +2,22 @@
 
 import re
 
+from pipeline.importing.decoding.symbols import plain_ticker
 from pipeline.terms.tickers import MARKET_NAMES, is_ticker, normalise
 
 # Words that people and download sites put around a ticker.
 FILLER = frozenset(
     """
-    adj adjusted all annual bars book chart close clean com copy csv d daily data day dates download earnings eod equity
-    export file filing filings final for form from full fy hist historical historicaldata historicalprices
-    historicalquotes history in index input item k latest long market md mda mdna my nasdaq new nyse of ohlc ohlcv old
-    out output part price prices quote quotes raw report sample sec share shares sheet stock stocks stooq table temp
-    test text the tmp to us usd wide xnas xnys yahoo yf yfinance
+    adj adjusted aggs all alpaca annual bars book chart clean close com copy csv d daily data dates day download
+    earnings eod eodhd equity export file filing filings final fmp for form from full fy hist historical historicaldata
+    historicalprices historicalquotes history in index input item k latest long market md mda mdna my nasdaq new nyse of
+    ohlc ohlcv old out output part price prices quote quotes raw report sample sec share shares sheet stock stocks stooq
+    table temp test text the tmp to us usd wide wiki xnas xnys yahoo yf yfinance
     """.split()  # noqa: SIM905
 )
 INDEX_NAME = re.compile(r"s&p[ _-]?500(?: index)?(?: historical data| \(\d+\))?", re.IGNORECASE)
 WORD = re.compile(r"(?<![A-Za-z0-9])\^?[A-Za-z][A-Za-z0-9&]*(?:[-._][ABab](?![A-Za-z0-9]))?")
+CODE = re.compile(r"[A-Z]{1,5}(?:[abc]?\.(?:OQ|O|N)|[ _]U[SNWQ][ _]Equity)(?![A-Za-z0-9])")  # Refinitiv, Bloomberg
 FORM = re.compile(r"(?<![0-9])10[-_ ]?k(?:405)?(?![a-z])|md&a|item[-_ ]?7", re.IGNORECASE)
 
 
@@ -23,6 +25,8 @@ def ticker_in(name: str) -> str | None:
     """Return the one ticker in a name such as "HistoricalData_AAPL (1)" or "brk.b"; None for "Apple prices"."""
     if INDEX_NAME.fullmatch(name):
         return normalise("SP500")
+    if coded := CODE.match(name):
+        return plain_ticker(coded[0].replace("_", " "))
     words = WORD.findall(FORM.sub(" ", name))
     if words and words[0].isupper() and len(words[0]) <= 3 and words[0] == name:
         return normalise(name)  # ALL and D are tickers, however common as words

@@ -47,7 +47,7 @@ def table_from_frame(name: str, frame: pd.DataFrame, vocabulary: Vocabulary) -> 
         if above and (position < len(index) or sum(map(bool, labels)) == 1):  # the index, perhaps after reset_index
             header[position] = max(labels)
             for level in above:
-                level[position] = "Ticker" if position == 0 else ""
+                level[position] = "" if position else "Ticker" if "Ticker" in frame.columns.names else "Symbols"
     columns = [*(values for _, values in index), *(values for _, values in frame.items())]
     cells = pd.DataFrame({position: _typed(values) for position, values in enumerate(columns)}, copy=False)
     return Table(name, header, iter([cells.set_axis(pd.RangeIndex(1, len(cells) + 1))]), above)
@@ -57,13 +57,13 @@ def _index_columns(index: pd.Index) -> list[tuple[str, pd.Series]]:
     columns = []
     for level, name in enumerate(index.names):
         values = index.get_level_values(level)
-        dated = any(parse_date(as_text(cell), order) for cell in values[:3] for order in ("mdy", "dmy"))
+        dated = any(parse_date(as_text(cell), order) for cell in (*values[:3], values[-1]) for order in ("mdy", "dmy"))
         if name is not None:
             columns.append((_label(name), pd.Series(values)))
         elif not pd.api.types.is_numeric_dtype(values):
             tickers = not dated and all(_is_short_word(cell) for cell in values.unique())
             columns.append(("symbols" if tickers else "", pd.Series(values)))  # a name that yields to a true column's
-        elif dated and values.min() > limits.ROWS // 2:  # 20240131 or a Unix time, not a row's number
+        elif dated and values.max() > limits.ROWS // 2:  # 20240131 or a Unix time, not a row's number
             columns.append(("", pd.Series(values)))
     return columns
 

@@ -20,6 +20,15 @@ def is_json(file: InputFile) -> bool:
 def read_records(file: InputFile, encoding: str | None) -> Iterator[tuple[int, Record]]:
     """Yield numbered records from JSON lines, one object, a list of objects, or an object of objects."""
     count = 0
+    for line, value in read_values(file, encoding):
+        for record in _unwrap(file, value):
+            count += 1
+            yield max(line, count), record
+
+
+def read_values(file: InputFile, encoding: str | None) -> Iterator[tuple[int, Any]]:
+    """Yield each line's value with its number, or else the one document."""
+    any_read = False
     with decoding.open_text(file, encoding) as stream:
         for number, line in enumerate(decoding.lines(file, stream, limits.DOCUMENT_BYTES), start=1):
             if not line.strip():
@@ -27,19 +36,18 @@ def read_records(file: InputFile, encoding: str | None) -> Iterator[tuple[int, R
             try:
                 value = json.loads(line, strict=False)
             except (ValueError, RecursionError) as error:
-                if not count:
+                if not any_read:
                     break  # one document over several lines
                 raise _invalid(file, number, error) from error
-            for record in _unwrap(file, value):
-                count += 1
-                yield max(number, count), record
+            any_read = True
+            yield number, value
         else:
             return
     try:
         value = json.loads(decoding.read_text(file, encoding), strict=False)
     except (ValueError, RecursionError) as error:
         raise _invalid(file, getattr(error, "lineno", 1), error) from error
-    yield from enumerate(_unwrap(file, value), start=1)
+    yield 1, value
 
 
 def _unwrap(file: InputFile, value: object) -> list[Record]:

@@ -1,86 +1,113 @@
-"""Daily prices from a table of any known layout."""
+"""From the cells of a table in any known layout to one row for each ticker and day, as the file has them."""
 
-import re
-from pathlib import PurePath
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from pipeline.errors import TenkcastError
 from pipeline.importing.context import Hints, NoDataError, Remarks
-from pipeline.importing.decoding.cells import decimal_mark, is_gap, is_text, read_numbers, read_tickers
+from pipeline.importing.decoding.cells import (
+    decimal_mark,
+    is_gap,
+    is_text,
+    read_loose_numbers,
+    read_numbers,
+    read_tickers,
+)
 from pipeline.importing.decoding.dates import read_dates
 from pipeline.importing.decoding.filenames import ticker_in
 from pipeline.importing.decoding.files import InputFile
-from pipeline.importing.decoding.tables import Table
+from pipeline.importing.decoding.symbols import plain_ticker
+from pipeline.importing.decoding.tables import Table, simplify
+from pipeline.importing.prices import checks
+from pipeline.importing.prices.header.fields import LIKE_AN_ADJUSTMENT, PRICE_ROLES
+from pipeline.importing.prices.header.headings import UNSTATED
+from pipeline.importing.prices.header.titles import ticker_around
 from pipeline.importing.prices.layouts import PriceLayout, Quote, find_layout
-from pipeline.store.changes import name_some
-from pipeline.store.splicing import tidy
-from pipeline.terms.targets import MARKET
-from pipeline.terms.tickers import normalise
+from pipeline.importing.prices.quotations import NOT_UNDERSTOOD, Quotations
+from pipeline.importing.prices.vendors import MISSING_CODES
 
-LONGEST_DAILY_GAP = 4  # days: a weekend and a holiday
-TITLE_TICKER = re.compile(r"(?i:\b(?:ticker|symbol)\b)\W+(\^?[A-Z]{1,5}(?:[.-][A-Z])?)(?![\w.])")
 SUMMARY_ROW = r"(?i)\s*(?:total|sum|average|mean|min|max|count|highest|lowest)\b.*"
+TEXT_ROLES = ("security", "issue", "share_class", "trading_symbol")
+DATABASES = ("CRSP", "WRDS", "DSF", "CIZ", "SECD", "COMP")  # in the names of their extracts
 
 
-def read_prices(file: InputFile, table: Table, hints: Hints, remarks: Remarks) -> pd.DataFrame:
-    """Return ticker, date, adj_close and volume, sorted, with one row for each ticker and day."""
-    cells = table.cells()
-    layout = find_layout(table, cells)
-    cells = cells.iloc[layout.header_rows :]
-    quotes = _filled_quotes(cells, layout)
-    for ticker in sorted({quote.ticker or "" for quote in layout.quotes} - {quote.ticker or "" for quote in quotes}):
-        remarks.add("Columns without a price were left out", ticker or table.name)
-    cells = _priced_rows(table, cells, layout, quotes, remarks)
-    dates = read_dates(table, cells[layout.date], hints.date_order)
-    if dates.isna().any():
-        raise table.fault(dates.isna().idxmax(), "a price has no date. Give it one or remove the row.")
-    closes, volumes = _numbers(table, cells, quotes, hints)
-    if layout.ticker is not None:
-        tickers = read_tickers(table, cells[layout.ticker]).array
-    else:
-        names = [quote.ticker or hints.ticker or ticker_around(file, table, remarks) for quote in quotes]
-        tickers = pd.array(names, dtype="str").repeat(len(cells))
-    columns = {"ticker": tickers, "date": np.tile(dates, len(quotes)), "adj_close": closes, "volume": volumes}
-    prices = _chosen(table, pd.DataFrame(columns, copy=False), hints.ticker, remarks)
-    _remark_on_columns(file, table, quotes, prices, remarks)
-    try:
-        prices = tidy(prices)
-    except TenkcastError as error:
-        if prices.duplicated(["ticker", "date"]).mean() > 0.6 and cells[layout.date].is_unique:
-            raise TenkcastError(
-                f"{table.name} has several prices a day, not daily ones. Export daily prices."
-            ) from None
-        raise TenkcastError(f"{table.name}: {error}") from None
-    if prices.empty:
-        raise NoDataError(f"{table.name} has no price above zero. Export it again.")
-    _check_daily(table, prices, remarks)
-    return prices
+@dataclass(frozen=True)
+class _Filled:
+    """A quote with the best of its columns that have values, as "adj_close" and "volume"."""
+
+    ticker: str | None
+    columns: dict[str, int]
+    price_role: str
+    volume_role: str | None
 
 
-def _filled_quotes(cells: pd.DataFrame, layout: PriceLayout) -> list[Quote]:
-    chosen: dict[str | None, Quote] = {}
-    for quote in layout.quotes:
-        column = cells[quote.price]
-        if quote.ticker not in chosen and not (is_gap(column.head(10)).all() and is_gap(column).all()):
-            chosen[quote.ticker] = quote
-    return list(chosen.values())
+def read_quotations(file: InputFile, table: Table, hints: Hints, remarks: Remarks) -> Quotations:
+    layout = find_layout(table)
+    table, vendor = layout.table, layout.vendor
+    quotes = [filled for quote in layout.quotes if (filled := _filled(layout, quote, remarks))]
+    cells = _priced_rows(table, layout.cells, quotes, remarks)
+    if vendor.lower_case_issues and "ticker" in quotes[0].columns:
+        cells = _common_stocks(table, cells, quotes[0].columns["ticker"], remarks)
+    numbers = _numbers(layout, cells, quotes, hints, remarks)
+    columns = {
+        "ticker": _tickers(file, table, cells, quotes, hints, remarks),
+        "date": _dates(table, cells, quotes, hints),
+    }
+    for role in TEXT_ROLES:
+        if role in quotes[0].columns:
+            columns[role] = _codes(_stacked(cells, quotes, role))
+    rows = pd.DataFrame(columns | numbers, copy=False)
+    if (undated := rows["date"].isna() & rows["adj_close"].notna()).any():
+        line = cells.index[undated.argmax() % len(cells)]
+        raise table.fault(line, "a price has no date. Give it one or remove the row.")
+    first = quotes[0]
+    names = {role: table.header[column] for role, column in first.columns.items()}
+    roles = {quote.price_role for quote in quotes}
+    _remark_on_unknown(layout, UNSTATED in roles, remarks)
+    if UNSTATED in roles:
+        checks.check_name(table.sheet if table.sheet and table.name != file.name else file.stem, table.name)
+    stamps = cells[first.columns["date"]]
+    intraday = len(stamps) > 2 * rows["date"].head(len(cells)).nunique() and not stamps.head(5_000).duplicated().any()
+    rows = checks.only_prices(table.name, rows, remarks)
+    adjusted_volume = first.volume_role == "adjusted_volume"
+    return Quotations(table.name, rows, layout.shape, vendor, names, frozenset(roles), adjusted_volume, intraday)
 
 
-def _priced_rows(
-    table: Table, cells: pd.DataFrame, layout: PriceLayout, quotes: list[Quote], remarks: Remarks
-) -> pd.DataFrame:
+def _filled(layout: PriceLayout, quote: Quote, remarks: Remarks) -> _Filled | None:
+    def best(roles: tuple[str, ...]) -> str | None:
+        columns = ((role, layout.cells[quote.columns[role]]) for role in roles if role in quote.columns)
+        return next(
+            (role for role, cells in columns if not (is_gap(cells.head(10)).all() and is_gap(cells).all())), None
+        )
+
+    price = best((*PRICE_ROLES, UNSTATED, *["return"] * layout.vendor.negative_quotes))
+    if price is None:
+        remarks.add("Columns without a price were left out", plain_ticker(quote.ticker or "") or layout.table.name)
+        return None
+    volume = best(("adjusted_volume", "volume")) if "adjusted_volume" in quote.columns else "volume"
+    taken = {"adjusted", "return_index", UNSTATED, "adjusted_volume", "volume", price} - {"return"}
+    columns = {role: column for role, column in quote.columns.items() if role not in taken}
+    columns["adj_close"] = quote.columns[price]
+    if volume in quote.columns:
+        columns["volume"] = quote.columns[volume]
+    return _Filled(quote.ticker, columns, price, volume)
+
+
+def _priced_rows(table: Table, cells: pd.DataFrame, quotes: list[_Filled], remarks: Remarks) -> pd.DataFrame:
     """Leave out null rows, units, dividend notices and footnotes: all with no number where a price belongs."""
     priced = np.zeros(len(cells), dtype=bool)
     for quote in quotes:
-        column = cells[quote.price]
+        column = cells[quote.columns["adj_close"]]
         if is_text(column) and len(quotes) == 1:
             column = column.mask(column.str.contains("[Dd]ividend|[Ss]plit"))
-        priced |= (column.str.contains("[0-9\uff10-\uff19]") if is_text(column) else column.notna()).to_numpy()
-    when = cells[layout.date]
+        digit = "[0-9]|^C$" if quote.price_role == "return" else "[0-9\uff10-\uff19]"  # CRSP's C is a first day
+        priced |= (column.str.contains(digit) if is_text(column) else column.notna()).to_numpy()
+        if priced.all():
+            break
     dated = np.ones(len(cells), dtype=bool)
-    if is_text(when):
+    if quotes and is_text(when := cells[quotes[0].columns["date"]]):
         codes, labels = pd.factorize(when.fillna(""))
         priced &= ~labels.str.fullmatch(SUMMARY_ROW)[codes]
         dated = labels.str.fullmatch(r"\D{0,12}\d.{3,40}")[codes]
@@ -89,105 +116,99 @@ def _priced_rows(
     if skipped := int((dated & ~priced).sum()):
         remarks.add("Days without a price were left out", f"{table.name} ({skipped:,})")
     kept = cells if priced.all() else cells[priced]
-    short = kept.iloc[:, -1].isna()
-    if (
-        table.delimiter
-        and table.header[-1]
-        and 0 < short.sum() <= max(len(kept) / 10, 1) < len(kept)
-        and len(quotes) == 1
-    ):
-        raise table.fault(short.idxmax(), "the line has fewer cells than the header. Complete it or remove it.")
+    if table.delimiter and table.header[-1] and len(quotes) == 1:
+        short = kept.iloc[:, -1].isna()
+        if 0 < short.sum() <= max(len(kept) / 10, 1) < len(kept):
+            raise table.fault(short.idxmax(), "the line has fewer cells than the header. Complete it or remove it.")
     return kept
 
 
-def _numbers(table: Table, cells: pd.DataFrame, quotes: list[Quote], hints: Hints) -> tuple[np.ndarray, np.ndarray]:
-    """Return closes and volumes, each (quotes * rows,), one quote after another."""
-    closes = _stacked(cells, [quote.price for quote in quotes])
-    volumes = _stacked(cells, [quote.volume for quote in quotes])
+def _common_stocks(table: Table, cells: pd.DataFrame, tickers: int, remarks: Remarks) -> pd.DataFrame:
+    other = cells[tickers].astype("str").str.contains("^[A-Z]+[a-z]")
+    if not other.any() or other.all():
+        return cells
+    remarks.add("Preferred shares, rights and warrants were left out", table.name)
+    return cells[~other]
+
+
+def _dates(table: Table, cells: pd.DataFrame, quotes: list[_Filled], hints: Hints) -> np.ndarray:
+    """All blocks' dates are read as one column, so that any can settle the order of day and month."""
+    if len({quote.columns["date"] for quote in quotes}) > 1:
+        return read_dates(table, _stacked(cells, quotes, "date"), hints.date_order).to_numpy()
+    return np.tile(read_dates(table, cells[quotes[0].columns["date"]], hints.date_order), len(quotes))
+
+
+def _numbers(
+    layout: PriceLayout, cells: pd.DataFrame, quotes: list[_Filled], hints: Hints, remarks: Remarks
+) -> dict[str, np.ndarray]:
+    """Return each role's numbers, (quotes * rows,), one quote after another."""
+    table = layout.table
+    closes, volumes = (_stacked(cells, quotes, role) for role in ("adj_close", "volume"))
     # Each column is read by what it shows itself; the other's mark only settles a 1.234 or a 1,234.
     price_mark, volume_mark = (hints.decimal or decimal_mark(table, column) for column in (closes, volumes))
     traded = read_numbers(table, volumes, "volume", volume_mark or price_mark, whole=True)
+    if layout.vendor.negative_quotes:
+        traded = traded.mask(traded < 0)
     if (traded < 0).any():
         raise table.fault((traded < 0).idxmax(), "the volume is negative. Correct it or leave the cell empty.")
-    return read_numbers(table, closes, "price", price_mark or volume_mark).to_numpy(), traded.to_numpy()
+    if quotes[0].price_role == "return":
+        prices = np.ones(len(closes))
+    else:
+        if is_text(closes) and closes.head(200).str.endswith("%").mean() > 0.5:
+            raise TenkcastError(checks.RETURNS.format(table.name))
+        prices = read_numbers(table, closes, "price", price_mark or volume_mark).to_numpy()
+    if layout.vendor.negative_quotes:
+        prices = np.where(np.isin(prices, MISSING_CODES) & traded.isna(), np.nan, np.abs(prices))
+    numbers = {"adj_close": prices, "volume": traded.to_numpy()}
+    roles = {role: column for quote in quotes for role, column in quote.columns.items()}
+    for role in sorted(roles.keys() - {"date", "ticker", *TEXT_ROLES, *numbers}):
+        numbers[role], understood = read_loose_numbers(_stacked(cells, quotes, role), price_mark or volume_mark)
+        if not understood and role not in ("close", "shares"):
+            remarks.add(NOT_UNDERSTOOD.format(repr(table.header[roles[role]])), table.name)
+    return numbers
 
 
-def _stacked(cells: pd.DataFrame, positions: list[int | None]) -> pd.Series:
-    columns = [pd.Series(np.nan, index=cells.index) if at is None else cells[at] for at in positions]
+def _stacked(cells: pd.DataFrame, quotes: list[_Filled], role: str) -> pd.Series:
+    absent = pd.Series(np.nan, index=cells.index)
+    columns = [cells[quote.columns[role]] if role in quote.columns else absent for quote in quotes]
     if any(map(is_text, columns)):
         columns = [column.astype("str") for column in columns]
-    return pd.concat(columns)
+    return pd.concat(columns) if len(columns) > 1 else columns[0]
 
 
-def ticker_around(file: InputFile, table: Table, remarks: Remarks) -> str:
-    """Find the ticker in the lines above the header, the sheet's name or the file's."""
-    title = TITLE_TICKER.search(" ".join(cell[:200] for row in table.above for cell in row))
-    from_sheet = ticker_in(table.sheet or "")
-    if table.name != file.name or (table.sheet or "").isupper():  # several sheets, or one named after its ticker
-        ticker = from_sheet or ticker_in(file.stem)
-    else:
-        ticker = ticker_in(file.stem) or from_sheet
-    ticker = normalise(title[1]) if title else ticker
-    if ticker is None:
-        raise TenkcastError(f"Cannot tell whose data {table.name} has. Add --ticker, or give it a ticker column.")
-    remarks.add("The ticker was taken from a name or a title", f"{ticker} ({PurePath(table.name).name})")
-    return ticker
+def _codes(column: pd.Series) -> pd.api.extensions.ExtensionArray:
+    """Return identifiers as text, alike whether the file wrote 01, 1 or 1.0."""
+    codes, distinct = pd.factorize(column)
+    written = pd.Series(distinct).astype("str").str.strip().str.upper()
+    plain = written.str.replace(r"^0+(\w)", r"\1", regex=True).str.removesuffix(".0").mask(is_gap(written), "")
+    return pd.array([*plain, ""], dtype="str").take(codes)
 
 
-def _chosen(table: Table, prices: pd.DataFrame, ticker: str | None, remarks: Remarks) -> pd.DataFrame:
-    """--ticker picks one of several tickers, or renames the only one."""
-    if ticker is None:
-        return prices
-    present = list(prices["ticker"].unique())
-    if ticker in present:
-        return prices[prices["ticker"] == ticker]
-    if len(present) > 1:
-        raise TenkcastError(f"{table.name} has {name_some(present)}, but not {ticker}. Leave out --ticker.")
-    remarks.add(f"Stored as {ticker}, although the file says {present[0]}", table.name)
-    return prices.assign(ticker=ticker)
-
-
-def _remark_on_columns(
-    file: InputFile, table: Table, quotes: list[Quote], prices: pd.DataFrame, remarks: Remarks
-) -> None:
-    if quotes[0].adjusted is None:
-        about = table.sheet if table.sheet and table.name != file.name else file.stem
-        if other := re.search(r"(?i)(?<![a-z])(volume|return|open|high|low)s?(?![a-z])", about):
+def _tickers(
+    file: InputFile, table: Table, cells: pd.DataFrame, quotes: list[_Filled], hints: Hints, remarks: Remarks
+) -> pd.api.extensions.ExtensionArray:
+    identified = "security" in quotes[0].columns
+    if "ticker" in quotes[0].columns:
+        column = _stacked(cells, quotes, "ticker")
+        return read_tickers(table, column, required=not identified and len(quotes) == 1, remarks=remarks).array
+    if identified:
+        key, named = quotes[0].columns["security"], ticker_in(file.stem)
+        if cells[key].nunique() > 1 or not (hints.ticker or (named and named in file.stem and named not in DATABASES)):
             raise TenkcastError(
-                f"{table.name} seems to hold {other[0].lower()}, not closing prices. "
-                "Import a table with Close and Volume columns, or rename the file if it does hold closes."
+                f"{table.name} has {table.header[key]} but no tickers. Export it with its ticker column, "
+                "or add --ticker if it has one stock."
             )
-        remarks.add("The columns name only tickers, so their values were taken as adjusted closes", table.name)
-    elif not all(quote.adjusted for quote in quotes):
-        remarks.add(
-            "No adjusted close, so the close was used; unless it is already adjusted, as yfinance's is by default, "
-            "splits and dividends will count as losses",
-            table.name,
-        )
-    if prices["volume"].isna().all() and (prices["ticker"] != MARKET).any():
-        remarks.add("No volume, which volume forecasts need", table.name)
-    if worthless := int((prices["adj_close"] <= 0).sum()):
-        remarks.add("Prices of zero or less were left out", f"{table.name} ({worthless:,})")
+    if quotes[0].ticker is None:
+        names = pd.array([hints.ticker or ticker_around(file, table, remarks)], dtype="str")
+    else:
+        names = read_tickers(table, pd.Series([quote.ticker for quote in quotes], dtype="str"), remarks=remarks).array
+    return names.repeat(len(cells))
 
 
-def _check_daily(table: Table, prices: pd.DataFrame, remarks: Remarks) -> None:
-    codes, tickers = pd.factorize(prices["ticker"])
-    days = prices["date"].to_numpy().astype("datetime64[D]").astype(np.int64)
-    gaps, within = np.diff(days), np.diff(codes) == 0
-    counts = np.bincount(codes[1:][within], minlength=len(tickers))
-    long_gaps = np.bincount(codes[1:][within & (gaps > LONGEST_DAILY_GAP)], minlength=len(tickers))
-    sparse = (counts >= 2) & (long_gaps > counts / 2)
-    if sparse.sum() > (counts >= 2).sum() / 2:
-        usual = np.median(gaps[within & sparse[codes[1:]]])
-        spacing = "weekly" if 5 <= usual <= 8 else "monthly" if 27 <= usual <= 33 else f"{usual:.0f} days apart"
-        raise TenkcastError(f"The prices in {table.name} are {spacing}, not daily. Export them with a daily interval.")
-    for ticker in tickers[sparse]:
-        remarks.add("Not daily, so no month of theirs can be used", ticker)
-    friday, saturday, sunday = np.bincount((days + 3) % 7, minlength=7)[4:]
-    if sunday >= 3 and not friday and not saturday:
-        raise TenkcastError(
-            f"{table.name} has Sundays and no Fridays: a time zone has moved its dates back a day. "
-            "Export it with the exchange's own dates."
-        )
-    if saturday + sunday:
-        remarks.add("Some prices fall on weekends", table.name)
+def _remark_on_unknown(layout: PriceLayout, among_tickers: bool, remarks: Remarks) -> None:
+    for column in layout.unknown:
+        heading = layout.table.header[column]
+        if LIKE_AN_ADJUSTMENT.search(simplify(heading)) and not is_gap(layout.cells[column]).all():
+            remarks.add(NOT_UNDERSTOOD.format(repr(heading[:40])), layout.table.name)
+        elif among_tickers:
+            remarks.add(checks.NOT_PRICES, heading[:40].replace("/", " "))

@@ -50,8 +50,8 @@ def test_one_bad_file_keeps_all_out(store, folder):
 
 
 def test_a_file_that_goes_wrong_half_way_is_not_skipped(store, folder):
-    (folder / "Z.jsonl").write_text('{"date": "2024-01-12", "close": 1}\n{"date": "2024-01-16"}\n')
-    with pytest.raises(TenkcastError, match="no price column"):
+    (folder / "Z.jsonl").write_text('{"date": "2024-01-12", "close": 1}\n{"close": 2}\n')
+    with pytest.raises(TenkcastError, match="row 2: a price has no date"):
         import_files(store, "prices", [folder])
 
 

@@ -1,0 +1,1 @@
+"""From prices and volumes as traded to adjusted ones."""

@@ -1,0 +1,1 @@
+"""What the top of a price table says about its columns."""
