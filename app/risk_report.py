@@ -8,7 +8,6 @@ import pandas as pd
 from app.console import SIMULATED, say, show_table
 from pipeline.risk import companies
 from pipeline.risk.tail import least_scenarios
-from pipeline.runs import selection
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
 from pipeline.terms.months import month_name
@@ -16,6 +15,7 @@ from pipeline.terms.months import month_name
 if TYPE_CHECKING:
     from pipeline.risk.portfolio import PortfolioRisk
 
+MOST_SHOWN = 50  # holdings, by contribution
 # The ends of each measure's interval, and how all three are written.
 INTERVALS = {"volatility": ("lower", "upper", ".1%"), "beta": ("beta_lower", "beta_upper", "z.2f")}
 
@@ -53,9 +53,13 @@ def show_portfolio(run: Run, portfolio: "PortfolioRisk") -> None:
         return f"{row.weight:z.2%}", f"{row.contribution:z.2%}", f"{row.contribution / whole:z.1%}"
 
     parts = ["Weight", "Contribution", "Share of risk"]
-    rows = (
-        (ticker, row["name"], row.basis, *_own_risk(row), *shares(row)) for ticker, row in portfolio.holdings.iterrows()
-    )
+    holdings = portfolio.holdings
+    largest = holdings.contribution.abs().rank(method="first", ascending=False) <= MOST_SHOWN
+    rows = [
+        (ticker, row["name"], row.basis, *_own_risk(row), *shares(row)) for ticker, row in holdings[largest].iterrows()
+    ]
+    if len(rest := holdings.loc[~largest, ["weight", "contribution"]]):
+        rows.append(("", f"{len(rest):,} more, which --out lists", "", "", "", *shares(rest.sum())))
     show_table("", ["Ticker", "Company", "Basis", "Volatility", "Beta", *parts], rows, labels=3)
     sectors = [*portfolio.sectors.iterrows(), ("All with a forecast", portfolio.sectors.sum())]
     show_table("", ["Sector", *parts], ((name, *shares(row)) for name, row in sectors))
@@ -103,7 +107,5 @@ def _heading(run: Run, months: int) -> None:
 
 def _footing(run: Run, tickers: Iterable[str], months: int) -> None:
     say("Volatility is annualised. In brackets: the 80% interval.")
-    for line in filter(
-        None, (companies.thin_calibration(run, months), *selection.cautions(run, tickers), stale_note(run.manifest))
-    ):
+    for line in filter(None, (*companies.risk_cautions(run, tickers, months), stale_note(run.manifest))):
         say(line)

@@ -17,7 +17,6 @@ from pipeline.risk import companies
 from pipeline.risk.calibration import PERIODS
 from pipeline.risk.portfolio import PortfolioRisk, portfolio_risk
 from pipeline.risk.tail import least_scenarios
-from pipeline.runs import selection
 from pipeline.terms.months import month_name
 
 MOST_BARS = 12
@@ -52,10 +51,8 @@ def show(visit: Visit) -> None:
         portfolio = portfolio_risk(run, read_holdings(holdings, run.table("firms").ticker), months)
     except TenkcastError as error:
         return elements.plain_warning(str(error), "holdings")
-    cautions = selection.cautions(run, portfolio.holdings.index)
-    for number, text in enumerate(
-        filter(None, (*portfolio.remarks, companies.thin_calibration(run, months), *cautions[:5]))
-    ):
+    cautions = "\n".join(companies.risk_cautions(run, portfolio.holdings.index, months))
+    for number, text in enumerate(filter(None, (*portfolio.remarks, cautions))):
         elements.plain_warning(text, f"holdings-{number}")
     _cards(portfolio)
     _contributors(portfolio)

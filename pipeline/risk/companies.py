@@ -1,5 +1,7 @@
 """Each company's volatility and beta over a period, from a stored run."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -7,6 +9,7 @@ from pipeline.errors import TenkcastError, UsageError
 from pipeline.risk.calibration import PERIODS, Calibration, Conditions, calibrated, plain_forecasts
 from pipeline.risk.factors import Factors
 from pipeline.runs.format import Run
+from pipeline.terms.targets import MARKET
 
 MEASURES = ("volatility", "lower", "upper", "beta", "beta_lower", "beta_upper")
 AMPLE_ORIGINS = 96
@@ -65,13 +68,12 @@ def stored_calibration(run: Run, months: int) -> tuple[Calibration, Conditions]:
     return Calibration.of(row), Conditions.of(row)
 
 
-def thin_calibration(run: Run, months: int) -> str | None:
-    origins = stored_calibration(run, months)[0].origins
-    if origins >= AMPLE_ORIGINS:
-        return None
-    return (
-        f"Only {origins:.0f} past months calibrate these figures, and they may hold no crisis. Older prices would help."
-    )
+def risk_cautions(run: Run, tickers: Iterable[str], months: int) -> list[str]:
+    """Return the sentences that belong beside these firms' risk: on a short history, and on doubtful prices."""
+    table, origins = run.table("cautions"), stored_calibration(run, months)[0].origins
+    table = table[table.ticker.isin([MARKET, *tickers]) & (table.kind != "volume_base")]
+    short = f"Only {origins:.0f} past months calibrate these figures, and may hold no crisis. Older prices would help."
+    return [short] * (origins < AMPLE_ORIGINS) + [f"{row.ticker}: {row.caution}" for row in table.itertuples()]
 
 
 def stored_factors(run: Run, tickers: pd.Index, months: int) -> Factors:
