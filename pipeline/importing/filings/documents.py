@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 from pipeline.errors import TenkcastError
-from pipeline.importing.context import Hints, NoDataError, Remarks
+from pipeline.importing.context import Hints, NoDataError, NoHeaderError, Remarks
 from pipeline.importing.decoding import text as decoding
 from pipeline.importing.decoding.dates import parse_date
 from pipeline.importing.decoding.filenames import ticker_in
@@ -15,6 +15,7 @@ from pipeline.importing.filings.cells import cut_document
 from pipeline.importing.filings.markup import MARKUP, to_text
 from pipeline.importing.filings.sections import NOT_FOUND
 from pipeline.importing.filings.submissions import main_document
+from pipeline.terms.form10k.contents import reads_as_discussion
 from pipeline.terms.form10k.outline import outline
 from pipeline.terms.tickers import is_ticker, normalise
 
@@ -47,6 +48,9 @@ def read_document(file: InputFile, hints: Hints, remarks: Remarks) -> dict[str, 
     if is_page and re.search("<html", report[:5000], re.IGNORECASE) and "</html" not in report[-5000:].lower():
         remarks.add("No closing tag, so the download may have been cut short", file.name)
     cut = cut_document(content, text)
+    is_stray = file.suffix in (".md", ".markdown") and not file.named and not form
+    if is_stray and not reads_as_discussion(cut.texts["item_7"]):
+        raise NoHeaderError(f"{file.name} is no 10-K. Name it to import it as Item 7.")
     if cut.reason == NOT_FOUND and not form:
         raise TenkcastError(f"{file.name} has no Item 7. Import the 10-K's main document, or its Item 7 as text.")
     if cut.reason:
