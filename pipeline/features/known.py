@@ -13,6 +13,7 @@ from pipeline.store import Store
 from pipeline.store.matching import match_filings
 
 TEXT_LIFE = 15  # months for which a filing stands for its firm
+FILING_ORDER = ["month", "filing_date", "company", "section", "digest"]
 
 
 @dataclass(frozen=True)
@@ -24,16 +25,32 @@ class Snapshot:
     # The store's filings, oldest first, with their `company` and the `month` (a position in the panel) of first use.
     filings: pd.DataFrame
     earnings: pd.DataFrame  # ticker and date of the releases so far
+    unpriced: pd.DataFrame  # like `companies`: those that have a filing, but no price yet
+    unpriced_filings: pd.DataFrame  # theirs, like `filings`
 
     @property
     def origin(self) -> pd.Period:
         return self.panel.months[-1]
 
+    @property
+    def all_filings(self) -> pd.DataFrame:
+        """Return the filings of the companies with prices and without, oldest first."""
+        both = pd.concat([self.filings, self.unpriced_filings])
+        return both.sort_values(FILING_ORDER, na_position="first", ignore_index=True)
+
     def until(self, origin: pd.Period) -> "Snapshot":
-        panel = self.panel.until(origin)
-        known = (self.filings.month < len(panel.months)) & self.filings.company.isin(panel.tickers)
-        earnings = self.earnings[self.earnings.date <= panel.market_days[-1]]
-        return Snapshot(panel, self.companies.loc[panel.tickers], self.filings[known].reset_index(drop=True), earnings)
+        panel, filings = self.panel.until(origin), self.all_filings
+        filings = filings[filings.month < len(panel.months)]
+        priced = filings.company.isin(panel.tickers)
+        companies = pd.concat([self.companies, self.unpriced])
+        return Snapshot(
+            panel,
+            companies.loc[panel.tickers],
+            filings[priced].reset_index(drop=True),
+            self.earnings[self.earnings.date <= panel.market_days[-1]],
+            companies.loc[sorted(filings.company[~priced].unique())],
+            filings[~priced].reset_index(drop=True),
+        )
 
     def section(self, name: str) -> pd.DataFrame:
         return self.filings[self.filings.section == name]
@@ -53,8 +70,18 @@ class Snapshot:
             digest.update(np.nan_to_num(self.panel.series[name], nan=np.inf).tobytes())
         digest.update(self.companies.sector.to_csv().encode())
         digest.update(self.filings[["company", "section", "month", "digest"]].to_csv(index=False).encode())
-        if len(self.earnings):
-            digest.update(self.earnings.to_csv(index=False).encode())
+        # What follows counts only where there is any, so that data without it keeps the fingerprint of its stored runs.
+        ciks = self.companies.cik.dropna()
+        barely_priced = self.panel.priced[-1] & np.isnan(self.panel.series["return"][-1])
+        for table in (
+            self.earnings,
+            self.unpriced[["sector", "cik"]].reset_index(),
+            self.unpriced_filings[["company", "section", "month", "digest"]],
+            ciks[ciks.duplicated(keep=False)].reset_index(),
+            self.panel.tickers[barely_priced].to_frame(),
+        ):
+            if len(table):
+                digest.update(table.to_csv(index=False).encode())
         return digest.hexdigest()[:16]
 
 
@@ -76,9 +103,12 @@ def snapshot(store: Store, origin: pd.Period | None = None) -> Snapshot:
     filings = match_filings(store.filings(), companies)
     filings = filings.assign(usable=usable_from(filings, panel.market_days)).dropna(subset="usable")
     filings["month"] = filings.pop("usable").astype("int64") - panel.months[0].ordinal
-    filings = filings.sort_values(["month", "filing_date", "company", "section", "digest"], na_position="first")
-    listed = companies.set_index("ticker")[["name", "sector", "cik"]].reindex(panel.tickers)
-    return Snapshot(panel, listed, filings, store.earnings()).until(origin)
+    listed, priced = companies.set_index("ticker")[["name", "sector", "cik"]], filings.company.isin(panel.tickers)
+    unpriced = listed.reindex(filings.company[~priced].unique())
+    everything = Snapshot(
+        panel, listed.reindex(panel.tickers), filings[priced], store.earnings(), unpriced, filings[~priced]
+    )
+    return everything.until(origin)
 
 
 def usable_from(filings: pd.DataFrame, market_days: pd.DatetimeIndex) -> pd.Series:
