@@ -19,6 +19,7 @@ from pipeline.models.newcomers.topics import Discussions, sampled
 from pipeline.terms.targets import HORIZONS
 
 YEARS = 8  # of past origins
+MOST_PUPILS = 500  # at each
 # A year's levels are also tried this many months on, as an update uses them, once in each month of the quarter.
 LATER = (0, 4, 8)
 BORROWED = (
@@ -81,7 +82,7 @@ def _pupils(
             year, rival = slice(month + 1, month + 1 + HORIZONS), prices.at(cohort, month)
             actual = cohort.actual[year].swapaxes(0, 1)
             judged = cohort.established[month] & np.isfinite(actual + rival).all(axis=(1, 2))
-            firms = np.union1d(sampled(np.flatnonzero(judged)), np.flatnonzero(judged & has_text))
+            firms = np.union1d(sampled(np.flatnonzero(judged), MOST_PUPILS), np.flatnonzero(judged & has_text))
             signals, usable = cohort.signals(month, firms)
             signals[usable < np.arange(1, SETTLED)[:, None]] = np.nan
             pupils = Pupils(

@@ -22,11 +22,13 @@ from pipeline.models.newcomers.topics import Discussions, TermWeights, TextSpace
 from tsrga_core import TSRGACV
 
 MIN_TEACHERS = 20  # companies with both text and prices
+# The most companies that define the topics, and that are hidden at a past origin. So the cost stays linear in the firms.
+TOPIC_TEXTS, HIDDEN_TEXTS = 600, 300
 MEMORY = 60  # months
 FOLDS = 5
-TOPICS_A_BLOCK = 50
+TOPICS_A_BLOCK = 64
 STEPS = 20
-PENALTIES = (0.1, 0.5, 3.0, 30.0)
+PENALTIES = (0.05, 0.5, 5.0, 100.0)
 
 
 @dataclass(frozen=True)
@@ -49,7 +51,7 @@ class TextLevels:
         firms, digests = teachers(cohort, texts, taught, month)
         if len(firms) < MIN_TEACHERS:
             return None
-        space = TextSpace.learn(texts.counts.of(sampled(digests)))
+        space = TextSpace.learn(texts.counts.of(sampled(digests, TOPIC_TEXTS)))
         if not space.basis.size:
             return None
         rest = (taught - cohort.peer_means(taught, month))[firms]
@@ -80,7 +82,7 @@ def teachers(cohort: Cohort, texts: Discussions, taught: np.ndarray, month: int)
 def hidden_effects(cohort: Cohort, texts: Discussions, taught: np.ndarray, month: int, penalty: float) -> np.ndarray:
     """Return (firms, levels): the text's effect at a past month, by fits that left that company out; else NaN."""
     effects = np.full((len(cohort.tickers), len(LEVELS)), np.nan)
-    firms, digests = map(sampled, teachers(cohort, texts, taught, month))
+    firms, digests = (sampled(each, HIDDEN_TEXTS) for each in teachers(cohort, texts, taught, month))
     if len(firms) >= MIN_TEACHERS:
         topics = topic_scores(TermWeights.fit(texts.counts.of(digests))[1])
         if topics.size:

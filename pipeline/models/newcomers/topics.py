@@ -21,8 +21,6 @@ SECTION = "7"
 POWER = 0.6
 RARITY = 0.3
 MIN_COMPANIES_A_TERM = 3
-MOST_TOPICS = 300
-SAMPLE = 800  # companies that define the topics, or are hidden in validation; it keeps the cost linear beyond
 
 
 @dataclass(frozen=True)
@@ -91,15 +89,19 @@ class TextSpace(TermWeights):
 
 
 def topic_scores(texts: np.ndarray) -> np.ndarray:
-    """Return (texts, topics) of centred texts, strongest topic first. Each keeps its singular value as its scale."""
+    """Return (texts, topics) of centred texts, strongest topic first. Each keeps its singular value as its scale.
+
+    None is cut off. The weak ones still help, and with a cut a text that validation leaves out would be an exact mix of
+    the others, which makes a small penalty look far worse than it is for a new text.
+    """
     values, vectors = np.linalg.eigh(texts @ texts.T)
-    kept = np.flatnonzero(values > 1e-9)[::-1][:MOST_TOPICS]
+    kept = np.flatnonzero(values > 1e-9)[::-1]
     return vectors[:, kept] * np.sqrt(values[kept])
 
 
-def sampled(positions: np.ndarray) -> np.ndarray:
-    """Return at most SAMPLE of them, evenly spread."""
-    return positions[np.linspace(0, len(positions) - 1, min(len(positions), SAMPLE)).round().astype(int)]
+def sampled(positions: np.ndarray, most: int) -> np.ndarray:
+    """Return at most `most` of them, evenly spread."""
+    return positions[np.linspace(0, len(positions) - 1, min(len(positions), most)).round().astype(int)]
 
 
 def _weighed(frequencies: sparse.csr_array, share: np.ndarray) -> sparse.csr_array:
