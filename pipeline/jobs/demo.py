@@ -1,5 +1,7 @@
 """A simulated market, and 10-Ks whose words tell of the coming year's volatility. No real firm is in it."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 
@@ -24,12 +26,21 @@ COMMON_WORDS = """accounting acquisition assets capital cash company compared co
 WORDS_A_FILING = 400
 LEAD = 8  # months from a filing to the volatility that it tells of
 WITH_TEXT = 0.9  # share of the firms
+NEWCOMER_MONTHS = (0, 0, 1, 3, 8, 14)  # of prices
 
 
 def populate(
-    workspace: Workspace, firms: int = 90, years: int = 13, end: pd.Period | None = None, seed: int = 0
+    workspace: Workspace,
+    firms: int = 90,
+    years: int = 13,
+    end: pd.Period | None = None,
+    seed: int = 0,
+    newcomers: Sequence[int] = (),
 ) -> None:
-    """Fill a new workspace, labelled as simulated, with data up to `end`, by default last month."""
+    """Fill a new workspace, labelled as simulated, with data up to `end`, by default last month.
+
+    The last firms that have text become `newcomers`, with only so many months of prices each.
+    """
     if workspace.exists and not workspace.simulated:
         raise TenkcastError(f"{workspace.root} holds real data. Give the demo a folder of its own with --workspace.")
     rng = np.random.default_rng(seed)
@@ -46,12 +57,18 @@ def populate(
     # A firm files in its own month each year, and tells of twelve months that begin LEAD months later.
     companies["filing_month"] = rng.integers(12, size=firms)
     outlook = rng.normal(size=(years + 2, firms))
+    prices, filings = _prices(rng, companies, months, outlook), _filings(rng, companies, months, outlook)
+    listed = pd.Series(months[0].start_time, companies.ticker)
+    for ticker, priced in zip(filings.ticker.unique()[::-1], newcomers, strict=False):
+        listed[ticker] = (end + 1 - priced).start_time
+        filings = filings[(filings.ticker != ticker) | (filings.filing_date >= (end - priced - 12).start_time)]
+    members = listed[listed <= end.end_time].rename("start_date").reset_index()
     store = Store(workspace)
     with workspace.writing(simulated=True):
         store.add_companies(companies.drop(columns="filing_month"))
-        store.add_membership(companies[["ticker"]].assign(start_date=months[0].start_time, end_date=pd.NaT))
-        store.replace_prices(_prices(rng, companies, months, outlook))
-        store.add_filings(_filings(rng, companies, months, outlook))
+        store.add_membership(members.assign(end_date=pd.NaT))
+        store.replace_prices(prices[~(prices.date < prices.ticker.map(listed))])
+        store.add_filings(filings)
 
 
 def _persistent(rng: np.random.Generator, shape: tuple[int, int], memory: float, deviation: float) -> np.ndarray:
