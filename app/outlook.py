@@ -8,7 +8,7 @@ import pandas as pd
 from app.console import SIMULATED, say, show_table
 from app.risk_report import with_interval, year_risk
 from pipeline.risk.companies import UNCALIBRATED, is_calibrated
-from pipeline.runs import selection
+from pipeline.runs import basis, selection
 from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
 from pipeline.runs.survivors import survivor_note
@@ -33,6 +33,12 @@ def show_companies(run: Run, forecasts: pd.DataFrame, tickers: Sequence[str]) ->
         if ticker in year.index:
             volatility, beta = (with_interval(year.loc[ticker], name) for name in ("volatility", "beta"))
             say(f"Over all twelve months, surprises included: volatility {volatility}, beta {beta}.\n")
+        if (own.model == "tsrga").any() and (
+            note := basis.newcomer_note(firms.loc[ticker], "return" in set(own.target))
+        ):
+            say(note)
+            if len(alike := basis.comparables(run, ticker)):
+                say(f"Most similar text: {', '.join(alike.index)}.")
         say_cautions(run, [ticker])
     say("In brackets: the 80% interval.")
     say_caveats(run)
@@ -49,6 +55,8 @@ def show_all(run: Run, forecasts: pd.DataFrame) -> None:
         if name in means:
             cells[_column(TARGETS[name])] = _written(TARGETS[name], values)
     table = pd.DataFrame({"Company": firms.name[means.index], **cells})
+    if firms.own_weight.notna().any():
+        table["Basis"] = forecasts[forecasts.target == "volatility"].groupby("ticker").basis.first()
     show_table("Over the twelve months", ["Ticker", *table.columns], table.itertuples(), labels=2)
     for reason, left_out in firms.groupby("reason"):
         say(f"No forecast ({reason}): {', '.join(left_out.index)}")
@@ -70,7 +78,9 @@ def say_caveats(run: Run) -> None:
         say(survivor_note(manifest.mean_returns))
     blocks = run.table("blocks")
     if manifest.firms_with_text and not (blocks.selected & blocks.is_text).any():
-        say("10-K text showed no gain on past data, so tsrga's forecasts rest on prices alone.")
+        say("10-K text showed no gain on past data, so tsrga forecasts established firms from prices alone.")
+    if line := basis.newcomers_line(run.table("firms")):
+        say(line)
     for warning in manifest.warnings:
         say(warning)
     if not is_calibrated(run):
@@ -106,7 +116,7 @@ def _with_intervals(target: Target, rows: pd.DataFrame) -> list[str]:
 
 def _text_source(firm: pd.Series) -> str:
     if pd.notna(firm.text_note):
-        return f"From prices alone: {firm.text_note}."
+        return f"From prices alone: {firm.text_note}." if pd.isna(firm.own_weight) else ""
     if pd.notna(firm.filing_date):
         return f"Newest 10-K filed {firm.filing_date:%d %B %Y}."
     return "Its 10-K has no filing date."

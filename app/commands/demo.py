@@ -19,7 +19,7 @@ def demo(
     """Run the whole job on simulated firms, in a workspace of their own (default: data/demo)."""
     from app import backtest_report, console, outlook
     from pipeline.jobs.backtest import backtest
-    from pipeline.jobs.demo import populate
+    from pipeline.jobs.demo import NEWCOMER_MONTHS, populate
     from pipeline.jobs.publishing import train_and_publish
     from pipeline.runs import selection
     from pipeline.store import Store
@@ -31,7 +31,7 @@ def demo(
     progress, settings = shown(), TrainSettings(topics=TOPICS)
     if not opened.simulated or Store(opened).filings().empty:
         with progress.step("Simulating a market and its filings"):
-            populate(opened)
+            populate(opened, newcomers=NEWCOMER_MONTHS)
     with opened.writing():
         run = train_and_publish(opened, settings, progress=progress)
         year = int(run.manifest.origin[:4])
@@ -39,7 +39,8 @@ def demo(
         record = backtest(opened, few_models, range(year - BACKTEST_YEARS, year), progress=progress)
 
     backtest_report.show_backtests([record])
-    first = run.table("firms").ticker.tolist()[:1]
+    firms = run.table("firms")
+    first = [*firms.ticker[:1], *firms.ticker[firms.basis == "text"][:1]]
     outlook.show_companies(run, selection.forecasts(run, first, "tsrga"), first)
     console.say(f"To explore it, add --workspace {shlex.quote(str(opened.root))} to any command.")
     if not no_dashboard:

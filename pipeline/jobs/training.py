@@ -5,6 +5,7 @@ from datetime import UTC, datetime
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from pipeline.design.problem import Design
@@ -19,6 +20,9 @@ from pipeline.jobs.origins import read_known as read_known
 from pipeline.models.cluster import ONE_PROCESS, Cluster
 from pipeline.models.explanation import contributions, explain
 from pipeline.models.forecaster import Forecaster, firms_table
+from pipeline.models.newcomers.applying import with_newcomers
+from pipeline.models.newcomers.fitting import fit_newcomers
+from pipeline.models.newcomers.model import NewcomerModel
 from pipeline.models.table import MODELS, in_order
 from pipeline.progress import SILENT, Progress
 from pipeline.risk.estimation.building import trained_risk, updated_risk
@@ -51,10 +55,12 @@ def train(
             design = build_design(known, counts, settings, share=cluster.share)
         with progress.step("Fitting models", len(TARGETS) * len(models)) as advance:
             forecaster = Forecaster.fit(design, models, cluster, advance)
-        manifest, tables = _forecast(workspace, forecaster, design, settings, kind="train")
+        with progress.step("Fitting newcomers"):
+            newcomers = fit_newcomers(design, counts, forecaster, cluster)
+        manifest, tables, added = _forecast(workspace, forecaster, newcomers, design, counts, settings, "train")
         with progress.step("Calibrating risk"):
             tables |= trained_risk(design, forecaster.held_out, tables)
-        return catalogue.add(workspace, manifest, tables | explain(forecaster, design), forecaster.to_arrays())
+        return catalogue.add(workspace, manifest, tables | explain(forecaster, design), forecaster.to_arrays() | added)
 
 
 def update(workspace: Workspace, run: Run, as_of: pd.Period | None = None, progress: Progress = SILENT) -> Run:
@@ -81,12 +87,13 @@ def update(workspace: Workspace, run: Run, as_of: pd.Period | None = None, progr
             design = build_design(known, counts, settings, forecaster.vocabulary, past=False)
         if not len(design.now):
             raise TenkcastError(f"No firm can be forecast from {known.origin}. See `tenkcast status`.")
-        manifest, tables = _forecast(workspace, forecaster, design, settings, kind="update")
+        newcomers = NewcomerModel.from_arrays(arrays)
+        manifest, tables, added = _forecast(workspace, forecaster, newcomers, design, counts, settings, "update")
         tables |= updated_risk(known.panel, run, tables)
         changes = {"trained_by": run.manifest.trained_by or run.manifest.id, "trained_at": trained_at}
         # With its own copy of the model, an update outlives the pruning of its training.
         tables |= {name: run.table(name) for name in ("blocks", "coefficients", "words", "path")}
-        return catalogue.add(workspace, manifest.model_copy(update=changes), tables, arrays)
+        return catalogue.add(workspace, manifest.model_copy(update=changes), tables, arrays | added)
 
 
 def require_data(workspace: Workspace) -> None:
@@ -98,11 +105,11 @@ def require_data(workspace: Workspace) -> None:
 
 
 def count_known(workspace: Workspace, known: Snapshot, settings: TrainSettings, progress: Progress) -> WordCounts:
-    filings = known.filings
+    filings = known.all_filings
     for section in settings.sections:
         if section != "7" and known.section(section).empty:
             progress.note(f"The store has no Item {section} known at {known.origin}, so it adds no blocks.")
-    wanted = filings.section.isin(settings.sections) & (filings.status == "text")
+    wanted = filings.section.isin([*settings.sections, "7"]) & (filings.status == "text")
     return word_counts(workspace, filings.digest[wanted], progress)
 
 
@@ -125,22 +132,30 @@ def describe(workspace: Workspace, known: Snapshot, firms: pd.DataFrame, **field
 
 
 def _forecast(
-    workspace: Workspace, forecaster: Forecaster, design: Design, settings: TrainSettings, kind: str
-) -> tuple[Manifest, dict[str, pd.DataFrame]]:
+    workspace: Workspace,
+    forecaster: Forecaster,
+    newcomers: NewcomerModel | None,
+    design: Design,
+    counts: WordCounts,
+    settings: TrainSettings,
+    kind: str,
+) -> tuple[Manifest, dict[str, pd.DataFrame], dict[str, np.ndarray]]:
     known, firms, forecasts = design.known, firms_table(design), forecaster.forecasts(design)
+    priced = {"forecasts": forecasts, "firms": firms, "contributions": contributions(forecaster, design)}
+    whole = with_newcomers(newcomers, design, counts, priced)
     manifest = describe(
         workspace,
         known,
-        firms,
+        whole.tables["firms"],
         kind=kind,
         origins=(str(known.origin),),
         settings=settings.model_dump(),
         validation=forecaster.validation,
-        warnings=_warnings(firms[firms.reason.isna()], forecasts),
+        warnings=[*_warnings(firms[firms.reason.isna()], forecasts), *whole.warnings],
     )
-    tables = {"forecasts": forecasts, "firms": firms, "history": known.panel.to_frame()}
+    tables = whole.tables | {"history": known.panel.to_frame()}
     tables["cautions"] = cautions(known.panel, forecasts)
-    return manifest, tables | {"contributions": contributions(forecaster, design)}
+    return manifest, tables, whole.arrays
 
 
 def _warnings(firms: pd.DataFrame, forecasts: pd.DataFrame) -> list[str]:

@@ -103,13 +103,12 @@ def test_every_listed_firm_with_a_year_of_prices_is_forecast_and_the_rest_are_na
     Store(copied).replace_prices(pd.concat(changed).reset_index())
     run = train(copied, QUICK)
     assert run.table("firms").set_index("ticker").reason.dropna().to_dict() == {
-        "SIM003": "only 11 of the 12 months of prices needed",
         "SIM004": "no prices since October 2021",
-        "SIM005": "only 3 of the last 12 months have enough trading days",
     }
     forecasts = run.table("forecasts").set_index(KEY)
     assert forecasts[["forecast", "lower", "upper"]].notna().all(axis=None)
     assert forecasts.groupby("ticker").size()[["SIM001", "SIM002", "SIM006"]].tolist() == [48, 48, 36]
+    assert forecasts.groupby("ticker").size()[["SIM003", "SIM005"]].tolist() == [24, 24]  # as newcomers
     assert any("No volume forecast for SIM006" in warning for warning in run.manifest.warnings)
 
 
