@@ -23,11 +23,11 @@ from pipeline.importing import limits
 
 TABLE_SUFFIXES = {".csv", ".tsv", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"}
 DATA_SUFFIXES = TABLE_SUFFIXES | {".txt", ".json", ".jsonl", ".ndjson"}
-PAGE_SUFFIXES = {".htm", ".html", ".xhtml"}
+PAGE_SUFFIXES = {".htm", ".html", ".xhtml", ".md", ".markdown"}
 PACKED_SUFFIXES = {".gz", ".bz2", ".xz"}
 DECOMPRESSORS: dict[bytes, Callable[..., Any]] = {b"\x1f\x8b\x08": gzip.open, b"BZh": bz2.open, b"\xfd7z": lzma.open}
 ZIP, PARQUET, OLD_EXCEL, PDF = b"PK\x03\x04", b"PAR1", b"\xd0\xcf\x11\xe0", b"%PDF"
-NOT_DATA = re.compile(r"^(?:\.|~\$|__MACOSX$)|^(?:readme|licen[cs]e|sources|notes|changelog)(?:\.txt)?$", re.IGNORECASE)
+NOT_DATA = re.compile(r"(?i)^(?:\.|~\$|__MACOSX$)|^(?:readme|licen[cs]e|sources|notes|changelog)(?:\.txt|\.md)?$")
 
 
 @dataclass(frozen=True)
