@@ -22,6 +22,7 @@ from pipeline.importing.prices.finishing import PriceImport
 from pipeline.importing.prices.header.fields import HEADER_VOCABULARY
 from pipeline.progress import SILENT, Progress
 from pipeline.store import Changes, Store
+from pipeline.store.coding import factorized
 from pipeline.store.quality.review import fault_notes, stored_faults
 
 VOCABULARIES: dict[str, Vocabulary] = {
@@ -85,7 +86,7 @@ def import_files(
         for name, frame in arriving(files):
             if len(frame):
                 rows += len(frame)
-                tickers.update(frame["ticker"].dropna().unique())
+                tickers.update(factorized(frame["ticker"].astype("str"))[1])
                 days.extend([frame["date"].min(), frame["date"].max()] if kind == "prices" else [])
                 yield name, frame
         if not rows:

@@ -9,6 +9,7 @@ import pandas as pd
 from pipeline.importing.context import Remarks, quoted
 from pipeline.importing.decoding.symbols import has_rics, plain_ticker
 from pipeline.importing.decoding.tables import Table
+from pipeline.store.coding import factorized
 from pipeline.terms.tickers import is_ticker, normalise
 
 GAPS = (
@@ -73,7 +74,7 @@ def read_names(column: pd.Series) -> pd.Series:
 
 def read_tickers(table: Table, column: pd.Series, required: bool = True, remarks: Remarks | None = None) -> pd.Series:
     """Return tickers in their one spelling. NA, NAN and NULL are tickers; only a blank is a gap."""
-    codes, written = pd.factorize(column.fillna("") if is_text(column) else column.astype("str").fillna(""))
+    codes, written = factorized(text := column.astype("str").fillna(""))
     tickers: list[str | None] = []
     among_rics = has_rics(written.tolist())
     for code, cell in enumerate(written):
@@ -86,6 +87,8 @@ def read_tickers(table: Table, column: pd.Series, required: bool = True, remarks
             problem = f"{quoted(cell)} is not a ticker" if ticker else "the ticker is missing"
             raise table.fault(column.index[np.argmax(codes == code)], f"{problem}. Correct it or remove the row.")
         tickers.append(None if absent else ticker)
+    if tickers == written.tolist():
+        return text
     return pd.Series(pd.array(tickers, dtype="str").take(codes), index=column.index)
 
 
@@ -115,7 +118,8 @@ def read_numbers(table: Table, column: pd.Series, what: str, mark: str | None, w
     if not is_text(column):
         if not pd.api.types.is_numeric_dtype(column):
             raise table.fault(column.index[0], f"the {what} {quoted(column.iloc[0])} is not a number. Correct it.")
-        return column.astype(float).replace([np.inf, -np.inf], np.nan)
+        numbers = column.astype(float)
+        return numbers.mask(np.isinf(numbers)) if np.isinf(numbers).any() else numbers
     text = column.mask(column == "")
     if mark != "." or not text.dropna().str.fullmatch(PLAIN).all():
         text = _as_plain(table, column, what, mark, whole)

@@ -34,10 +34,9 @@ def read_dates(table: Table, column: pd.Series, order: str | None) -> pd.Series:
     if column.isna().all():
         return pd.Series(pd.NaT, index=column.index, dtype=DATE)
     if pd.api.types.is_datetime64_any_dtype(column):
-        days = column.dt.tz_localize(None).dt.floor("D")
-        wrong = (days < pd.Timestamp(FIRST_YEAR, 1, 1)) | (days > pd.Timestamp(LAST_YEAR, 12, 31))
-        if not wrong.any():
-            return days.astype(DATE)
+        moments = column.dt.tz_localize(None)
+        if moments.min().year >= FIRST_YEAR and moments.max().year <= LAST_YEAR:
+            return pd.Series(moments.to_numpy().astype("datetime64[D]").astype(DATE), index=column.index)
     codes, distinct = pd.factorize(column)
     written = pd.Series(distinct).astype("str")
     if (counted := _counted_days(written)) is not None:

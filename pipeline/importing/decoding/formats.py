@@ -97,7 +97,8 @@ def _parquet(file: InputFile, vocabulary: Vocabulary, texts: bool) -> Iterator[T
     def chunks(source: pq.ParquetFile, names: list[str]) -> Iterator[pd.DataFrame]:
         done = size = 0
         try:
-            for batch in source.iter_batches(PARQUET_TEXT_ROWS if texts else 1 << 18, columns=names):
+            # Threads take turns at a Python stream, and cost more than they gain.
+            for batch in source.iter_batches(PARQUET_TEXT_ROWS if texts else 1 << 18, columns=names, use_threads=False):
                 size += batch.nbytes
                 limits.check_bytes(file.name, size, file.limit)
                 columns = {position: _series(batch[name]) for position, name in enumerate(names)}

@@ -38,7 +38,7 @@ def table_from_frame(name: str, frame: pd.DataFrame, vocabulary: Vocabulary) -> 
     limits.check_shape(name, *frame.shape)
     index = _index_columns(frame.index)
     levels = [
-        [*(label for label, _ in index), *(_label(cell) for cell in frame.columns.get_level_values(level))]
+        [*(label for label, _ in index), *(_label(cell) for cell in frame.columns.get_level_values(level).tolist())]
         for level in range(frame.columns.nlevels)
     ]
     header = max(levels, key=lambda level: header_likeness(list(dict.fromkeys(level)), vocabulary)[0])
@@ -48,9 +48,12 @@ def table_from_frame(name: str, frame: pd.DataFrame, vocabulary: Vocabulary) -> 
             header[position] = max(labels)
             for level in above:
                 level[position] = "" if position else "Ticker" if "Ticker" in frame.columns.names else "Symbols"
-    columns = [*(values for _, values in index), *(values for _, values in frame.items())]
-    cells = pd.DataFrame({position: _typed(values) for position, values in enumerate(columns)}, copy=False)
-    return Table(name, header, iter([cells.set_axis(pd.RangeIndex(1, len(cells) + 1))]), above)
+    rows = pd.RangeIndex(1, len(frame) + 1)
+    cells = frame.set_axis(rows).set_axis(range(len(index), len(header)), axis=1)
+    others = [position for position, kind in cells.dtypes.items() if not _is_native(kind)]
+    written = {position: values for position, (_, values) in enumerate(index)} | {at: cells[at] for at in others}
+    typed = pd.DataFrame({position: _typed(values) for position, values in written.items()}, index=rows)
+    return Table(name, header, iter([pd.concat([typed, cells.drop(columns=others)], axis=1).sort_index(axis=1)]), above)
 
 
 def _index_columns(index: pd.Index) -> list[tuple[str, pd.Series]]:
@@ -73,12 +76,18 @@ def _is_short_word(cell: object) -> bool:
 
 
 def _label(cell: object) -> str:
+    if isinstance(cell, str):
+        return cell.strip()
     return "" if pd.api.types.is_scalar(cell) and pd.isna(cell) else as_text(cell).strip()
+
+
+def _is_native(kind: object) -> bool:
+    return isinstance(kind, np.dtype) and kind.kind in "iufM"
 
 
 def _typed(column: pd.Series) -> np.ndarray | pd.api.extensions.ExtensionArray:
     """Return numbers, times or text, as Parquet gives them."""
-    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "iufM":
+    if _is_native(column.dtype):
         return column.to_numpy()
     if isinstance(column.dtype, pd.DatetimeTZDtype):
         return column.array

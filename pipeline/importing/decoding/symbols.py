@@ -1,6 +1,7 @@
 """Tickers as data vendors write them, with the marks of US exchanges."""
 
 import re
+from functools import lru_cache
 
 from pipeline.terms.tickers import normalise
 
@@ -13,6 +14,7 @@ MARKS = re.compile(f"{RIC_ENDING}|{ENDING}|{BEGINNING}")
 PLAIN = re.compile(r"\^?[A-Z][A-Z0-9]{0,4}([-.][A-Z]{1,2})?")
 
 
+@lru_cache(maxsize=1 << 14)  # a wide table names each ticker for each field
 def plain_ticker(text: str, among_rics: bool = False) -> str:
     """Return "AAPL" for "AAPL.O" or "NasdaqGS:AAPL". Only `among_rics` is .A an exchange rather than a share class."""
     written = RIC_CLASS.sub(r"\1-\2", text.strip())

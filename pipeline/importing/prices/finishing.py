@@ -33,7 +33,7 @@ class PriceImport:
         self._held: dict[object, list[Quotations]] = {}
 
     def read(self, file: InputFile, table: Table) -> pd.DataFrame:
-        """Return ticker, date, adj_close and volume, sorted; no rows if they are held back."""
+        """Return ticker, date, adj_close and volume; no rows if they are held back."""
         quotations = read_quotations(file, table, self._hints, self._remarks)
         rows = quotations.rows
         cross_section = len(rows) > 1 and rows["date"].min() == rows["date"].max()
@@ -60,13 +60,8 @@ class PriceImport:
         name, remarks = quotations.name, self._remarks
         key = quotations.headings.get("security", "share class")
         rows = self._chosen(name, with_one_ticker_each(name, quotations.rows, key, self._listed, remarks))
-        try:
-            rows = tidy(_with_each_days_events(rows) if quotations.vendor.negative_quotes else rows)
-        except TenkcastError as error:
-            if quotations.intraday:
-                raise TenkcastError(f"{name} has several prices a day, not daily ones. Export daily prices.") from None
-            raise TenkcastError(f"{name}: {error}") from None
-        lines = Timelines(rows)
+        if not (lines := Timelines(rows)).are_tidy():
+            lines = Timelines(rows := _tidied(quotations, rows))
         check_daily(name, rows, lines, remarks)
         adjustment = Adjustment(replace(quotations, rows=rows), lines, remarks)
         prices = adjustment.prices()
@@ -86,6 +81,14 @@ class PriceImport:
             raise TenkcastError(f"{name} has {name_some(present)}, but not {ticker}. Leave out --ticker.")
         self._remarks.add(f"Stored as {ticker}, although the file says {present[0]}", name)
         return rows.assign(ticker=ticker)
+
+
+def _tidied(quotations: Quotations, rows: pd.DataFrame) -> pd.DataFrame:
+    try:
+        return tidy(_with_each_days_events(rows) if quotations.vendor.negative_quotes else rows)
+    except TenkcastError as error:
+        several = " has several prices a day, not daily ones. Export daily prices."
+        raise TenkcastError(quotations.name + (several if quotations.intraday else f": {error}")) from None
 
 
 def _with_each_days_events(rows: pd.DataFrame) -> pd.DataFrame:

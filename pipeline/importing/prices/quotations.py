@@ -30,7 +30,7 @@ class Quotations:
 
 
 class Timelines:
-    """Rows that are sorted by ticker and date. Every array is (rows,)."""
+    """Rows in which each ticker's days stand together and in order. Every array is (rows,)."""
 
     def __init__(self, rows: pd.DataFrame) -> None:
         self._rows = rows
@@ -55,6 +55,11 @@ class Timelines:
         gaps = np.diff(self.days.view(np.int64), prepend=0)
         gaps[self.bounds[:-1]] = 0
         return gaps
+
+    def are_tidy(self) -> bool:
+        """Whether the rows are indeed so."""
+        rising = np.count_nonzero(self.gaps > 0) == len(self.gaps) - len(self.bounds) + 1
+        return bool(rising and self._rows["ticker"].iloc[self.bounds[:-1]].is_unique)
 
     def span(self, row: int) -> tuple[int, int]:
         """Return the start and the stop of this row's ticker."""

@@ -68,8 +68,8 @@ def read_quotations(file: InputFile, table: Table, hints: Hints, remarks: Remark
     _remark_on_unknown(layout, UNSTATED in roles, remarks)
     if UNSTATED in roles:
         checks.check_name(table.sheet if table.sheet and table.name != file.name else file.stem, table.name)
-    stamps = cells[first.columns["date"]]
-    intraday = len(stamps) > 2 * rows["date"].head(len(cells)).nunique() and not stamps.head(5_000).duplicated().any()
+    stamps = cells[first.columns["date"]].head(5_000)
+    intraday = stamps.is_unique and len(stamps) > 2 * rows["date"].head(len(stamps)).nunique()
     rows = checks.only_prices(table.name, rows, remarks)
     adjusted_volume = first.volume_role == "adjusted_volume"
     return Quotations(table.name, rows, layout.shape, vendor, names, frozenset(roles), adjusted_volume, intraday)
@@ -77,9 +77,8 @@ def read_quotations(file: InputFile, table: Table, hints: Hints, remarks: Remark
 
 def _filled(layout: PriceLayout, quote: Quote, remarks: Remarks) -> _Filled | None:
     def best(roles: tuple[str, ...]) -> str | None:
-        columns = ((role, layout.cells[quote.columns[role]]) for role in roles if role in quote.columns)
         return next(
-            (role for role, cells in columns if not (is_gap(cells.head(10)).all() and is_gap(cells).all())), None
+            (role for role in roles if role in quote.columns and _has_values(layout.cells[quote.columns[role]])), None
         )
 
     price = best((*PRICE_ROLES, UNSTATED, *["return"] * layout.vendor.negative_quotes))
@@ -93,6 +92,12 @@ def _filled(layout: PriceLayout, quote: Quote, remarks: Remarks) -> _Filled | No
     if volume in quote.columns:
         columns["volume"] = quote.columns[volume]
     return _Filled(quote.ticker, columns, price, volume)
+
+
+def _has_values(column: pd.Series) -> bool:
+    if not is_text(column):
+        return not pd.isna(column.to_numpy()).all()
+    return not (is_gap(column.head(10)).all() and is_gap(column).all())
 
 
 def _priced_rows(table: Table, cells: pd.DataFrame, quotes: list[_Filled], remarks: Remarks) -> pd.DataFrame:
@@ -135,7 +140,7 @@ def _dates(table: Table, cells: pd.DataFrame, quotes: list[_Filled], hints: Hint
     """All blocks' dates are read as one column, so that any can settle the order of day and month."""
     if len({quote.columns["date"] for quote in quotes}) > 1:
         return read_dates(table, _stacked(cells, quotes, "date"), hints.date_order).to_numpy()
-    return np.tile(read_dates(table, cells[quotes[0].columns["date"]], hints.date_order), len(quotes))
+    return np.tile(read_dates(table, cells[quotes[0].columns["date"]], hints.date_order).to_numpy(), len(quotes))
 
 
 def _numbers(
@@ -169,6 +174,10 @@ def _numbers(
 
 
 def _stacked(cells: pd.DataFrame, quotes: list[_Filled], role: str) -> pd.Series:
+    if len(quotes) > 1 and all(role in quote.columns for quote in quotes):
+        block = cells[[quote.columns[role] for quote in quotes]]
+        if all(kind.kind in "iuf" for kind in block.dtypes):
+            return pd.Series(block.to_numpy(float).ravel("F"), index=np.tile(cells.index, len(quotes)))
     absent = pd.Series(np.nan, index=cells.index)
     columns = [cells[quote.columns[role]] if role in quote.columns else absent for quote in quotes]
     if any(map(is_text, columns)):
@@ -208,7 +217,7 @@ def _tickers(
 def _remark_on_unknown(layout: PriceLayout, among_tickers: bool, remarks: Remarks) -> None:
     for column in layout.unknown:
         heading = layout.table.header[column]
-        if LIKE_AN_ADJUSTMENT.search(simplify(heading)) and not is_gap(layout.cells[column]).all():
+        if LIKE_AN_ADJUSTMENT.search(simplify(heading)) and _has_values(layout.cells[column]):
             remarks.add(NOT_UNDERSTOOD.format(repr(heading[:40])), layout.table.name)
         elif among_tickers:
             remarks.add(checks.NOT_PRICES, heading[:40].replace("/", " "))

@@ -4,6 +4,7 @@ import re
 from bisect import bisect_left, bisect_right
 from dataclasses import replace
 
+import numpy as np
 import pandas as pd
 
 from pipeline.importing.context import NoHeaderError
@@ -19,7 +20,7 @@ Sample = list[list[str]]  # the first three rows and the last ones, as text
 
 def sample_of(cells: pd.DataFrame) -> Sample:
     ends = cells if len(cells) <= 8 else cells.iloc[[0, 1, 2, 3, 4, -3, -2, -1]]
-    return [["" if pd.isna(cell) else str(cell).strip() for cell in row] for row in ends.to_numpy(object)]
+    return [[str(cell).strip() for cell in row] for row in np.where(ends.isna(), "", ends.to_numpy(object)).tolist()]
 
 
 def with_named_blocks(table: Table, sample: Sample) -> Table:
