@@ -11,7 +11,7 @@ from pipeline.runs.survivors import survivor_note
 
 RIVALS = (YARDSTICK, "har")  # a record is stated against the first that it has
 YARDSTICKS = {
-    "volatility": "a regression on the firm's last twelve months and its means over three and ten years",
+    "volatility": "a regression on the firm's last twelve months and its mean over ten years",
     "volume": "the average of the firm's mean log volume over 1, 3, 12 and 36 months, less that of a year before",
     "beta": "a regression on the firm's slope-winsorised betas over 1, 3, 12 and 36 months",
     "return": "the historical mean",
