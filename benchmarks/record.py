@@ -59,7 +59,7 @@ def summary(record: TrackRecord) -> dict[str, pd.Series]:
         "Skill against HAR": written(own(record.skill(rival="har"))),
         "Years it beat the yardstick": won,
         "The market's share of squared error": (sums.market.sum() / sums.squared.sum()).map("{:.0%}".format),
-        "Rank correlation": overall.rank_correlation.map("{:z.2f}".format),
+        "Rank correlation": overall.rank_correlation.dropna().map("{:z.2f}".format),
         "Inside the 80% interval": overall.coverage.map("{:.1%}".format),
         "in the worst year": worst.coverage.map("{:.0%}".format) + worst.key.map(" ({})".format),
         "Text's gain, firms with text": written(gains[gains.firms == "with_text"], "gain", 2),
