@@ -3,7 +3,7 @@
 import pandas as pd
 
 from dashboards.charts.palette import BLUE, GREY, INK, ORANGE
-from dashboards.charts.parts import Chart, amount, category, layer, layered, rows_high, tip
+from dashboards.charts.parts import Chart, amount, category, layer, layered, tip
 from pipeline.evaluation.track_record import verdict, with_interval
 
 COLOURS = {"a real gain": BLUE, "could be luck": GREY, "a real loss": ORANGE}
@@ -32,5 +32,4 @@ def whiskers(skills: pd.DataFrame, labels: pd.Series, titles: tuple[str, str], u
         layer("rule", {"strokeWidth": 3, "opacity": 0.6}, **shared, **interval),
         layer("point", {"filled": True, "size": 90, "opacity": 1}, **shared, **{along: amount("skill", **value)}),
     ]
-    height = 290 if upright else rows_high(len(data), 34) + 20
-    return layered(data, f"{titles[1]}, by {titles[0].lower()}", height, layers)
+    return layered(data, f"{titles[1]}, by {titles[0].lower()}", 270, layers)

@@ -50,7 +50,8 @@ def show(visit: Visit) -> None:
 def _heading(visit: Visit, record: TrackRecord) -> None:
     left, right = st.columns([4, 3], vertical_alignment="center")
     with left:
-        elements.title(f"Track record, {record.run.manifest.years}", record.setting.capitalize().replace(";", " ·"))
+        setting = record.setting.replace(";", " ·")
+        elements.title(f"Track record, {record.run.manifest.years}", setting[0].upper() + setting[1:])
     with right:
         controls.choose_backtest(visit, record.run.manifest.id)
     if visit.run and protocol(visit.run) != protocol(record.run):
