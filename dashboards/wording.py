@@ -61,7 +61,9 @@ def covers(run: Run) -> str:
 
 
 def run_label(run: Run) -> str:
-    return f"{KINDS[run.manifest.kind]} {covers(run)}, {protocol(run)} · {run.manifest.id}"
+    settings = run.manifest.settings
+    kind = (", monthly" if settings.get("origins") == "monthly" else "") + ", members" * settings.get("members_only", 0)
+    return f"{KINDS[run.manifest.kind]} {covers(run)}, {protocol(run)}{kind} · {run.manifest.id}"
 
 
 def text_gain(target: str, gains: pd.DataFrame) -> str:
