@@ -1,5 +1,6 @@
 """tenkcast forecast"""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -16,18 +17,33 @@ def forecast(
         str | None,
         typer.Option(metavar="YYYY-MM|latest", help="Apply the run's model to a newer month, without training."),
     ] = None,
+    filing: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FILE", help="Forecast a company that is not in the store, from its 10-K, S-1 or Form 10."
+        ),
+    ] = None,
+    sector: Annotated[str | None, typer.Option(metavar="NAME", help="The sector of that company.")] = None,
     out: OutOption = None,
     workspace: WorkspaceOption = None,
 ) -> None:
-    """Show or write the stored forecasts."""
-    import tenkcast
+    """Show or write the stored forecasts, or forecast a company from its filing."""
     from app import console, outlook
     from pipeline.runs import catalogue, selection
+    from tenkcast.forecasts import read_filing, stored_forecasts
 
     opened = console.open_workspace(workspace)
+    if filing is not None or sector is not None:
+        from app.newcomer_report import show_filing
+
+        found = read_filing(filing, sector, tickers, run, model, as_of, out, opened)
+        show_filing(found)
+        return console.warn(f"Wrote {len(found.forecasts)} forecasts to {out}.") if out else None
     model = model or (None if out else "tsrga")
-    forecasts = tenkcast.forecast(tickers, run=run, model=model, as_of=as_of, out=out, workspace=opened)
+    forecasts = stored_forecasts(tickers, run, model, as_of, out, opened)
     if out:
+        for caution in forecasts.attrs["cautions"]:
+            console.warn(caution)
         return console.warn(f"Wrote {len(forecasts):,} forecasts to {out}.")
     chosen = catalogue.find(opened, forecasts.attrs["run"])
     if chosen.manifest.kind == "backtest":

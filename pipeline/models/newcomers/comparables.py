@@ -17,6 +17,7 @@ class Population:
     directions: np.ndarray  # (firms, topics), whose products are cosines
     sector_levels: np.ndarray  # (firms, levels)
     lengths: np.ndarray  # (firms,) words counted
+    closest: np.ndarray  # (firms,): the similarity of each one's best comparable
 
     def nearest(self, directions: np.ndarray, own: np.ndarray | None = None) -> tuple[np.ndarray, np.ndarray]:
         """Return the positions and the similarities, both (texts, COMPARABLES) at most, best first.
@@ -55,4 +56,4 @@ class Population:
         return table[np.isfinite(table.similarity)].reset_index(drop=True)
 
 
-NOBODY = Population(np.array([], dtype=str), np.zeros((0, 0)), np.zeros((0, 0)), np.array([], dtype=int))
+NOBODY = Population(np.array([], dtype=str), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0))

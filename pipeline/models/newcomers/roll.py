@@ -1,6 +1,6 @@
 """Who is a newcomer at an origin, and what is known of each."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -115,6 +115,9 @@ def _compare(
         directions[chosen.index],
         model.sector_levels(members.sector),
         members.length.to_numpy(dtype=int),
+        np.zeros(len(members)),
     )
     own = np.maximum(*(pd.Index(chosen[key]).get_indexer(rows[key]) for key in ("company", "digest")))
-    return population, population.table(written.index, directions, own)
+    table = population.table(written.index, directions, own)
+    closest = table.groupby("ticker").similarity.first().reindex(members.index, fill_value=0.0)
+    return replace(population, closest=closest.to_numpy()), table
