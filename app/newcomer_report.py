@@ -2,10 +2,9 @@
 
 from typing import TYPE_CHECKING
 
-import pandas as pd
-
 from app.console import SIMULATED, say, show_table
 from app.risk_report import with_interval
+from pipeline.evaluation import track_record
 from pipeline.runs.format import Run
 from pipeline.terms.months import month_name
 from pipeline.terms.targets import TARGETS
@@ -47,8 +46,8 @@ def show_newcomer_scores(run: Run) -> None:
         (
             TARGETS[row.target].label,
             row.months,
-            _saved(row.skill, row.skill_lower, row.skill_upper),
-            _saved(row.gain, row.gain_lower, row.gain_upper),
+            track_record.with_interval(row.skill, row.skill_lower, row.skill_upper),
+            track_record.with_interval(row.gain, row.gain_lower, row.gain_upper),
             f"{row.coverage:.1%} ({row.established_coverage:.1%})",
         )
         for row in scores.itertuples()
@@ -56,10 +55,6 @@ def show_newcomer_scores(run: Run) -> None:
     columns = ["Target", "Months of prices", "Against the sector", "Against no text", "Inside 80% (with all prices)"]
     show_table("Newcomers: RMSE saved on the year's mean, with 95% intervals", columns, rows)
     say(
-        f"{scores.rows.max():,} forecasts of companies with text whose prices were hidden. The sector's mean is blended "
-        "with the months shown, at the weight that is best in hindsight.\n"
+        f"{scores.rows.max():,} forecasts of companies with text whose prices were hidden. The sector's mean is "
+        "blended with the months shown, at the weight that is best in hindsight.\n"
     )
-
-
-def _saved(value: float, lower: float, upper: float) -> str:
-    return f"{value:+z.1%}" + ("" if pd.isna(lower) else f" [{lower:+z.1%}, {upper:+z.1%}]")

@@ -96,9 +96,7 @@ def read_filing(
     if filing is None:
         raise UsageError("--sector describes the company of a filing. Add --filing FILE, or leave it out.")
     if listed(tickers) or as_of is not None or model not in (None, "tsrga"):
-        raise UsageError(
-            "--filing forecasts one file by tsrga from a run's origin. Leave out tickers, --model and --as-of."
-        )
+        raise UsageError("--filing uses tsrga at a run's own origin. Leave out tickers, --model and --as-of.")
     from pipeline.importing.filings.discussion import read_discussion
     from pipeline.jobs.filing import forecast_filing
     from pipeline.runs import selection

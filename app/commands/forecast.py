@@ -19,9 +19,7 @@ def forecast(
     ] = None,
     filing: Annotated[
         Path | None,
-        typer.Option(
-            metavar="FILE", help="Forecast a company that is not in the store, from its 10-K, S-1 or Form 10."
-        ),
+        typer.Option(metavar="FILE", help="Forecast a new company from its 10-K, S-1 or Form 10."),
     ] = None,
     sector: Annotated[str | None, typer.Option(metavar="NAME", help="The sector of that company.")] = None,
     out: OutOption = None,

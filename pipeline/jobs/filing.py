@@ -131,8 +131,9 @@ def _described(firms: pd.DataFrame, run: Run, membership: pd.DataFrame) -> str:
     members = int(firms.index.isin(members_on(membership, pd.Timestamp(manifest.last_price))).sum())
     in_index = f", {members:,} of them in the S&P 500" if members and not manifest.simulated else ""
     said = (
-        f"Population: the {len(firms):,} {'simulated ' * manifest.simulated}companies of this workspace that had prices "
-        f"and a 10-K in {month_name(manifest.origin)}{in_index}. Nine in ten have a volatility of {low:.0%} to {high:.0%}. "
+        f"Population: the {len(firms):,} {'simulated ' * manifest.simulated}companies of this workspace that had "
+        f"prices and a 10-K in {month_name(manifest.origin)}{in_index}. "
+        f"Nine in ten have a volatility of {low:.0%} to {high:.0%}. "
     )
     if membership.empty or members >= MOSTLY * len(firms):
         said += "Trained on the S&P 500 alone, such a model has understated small firms' volatility 1.5 to 1.7 times. "

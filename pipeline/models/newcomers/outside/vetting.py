@@ -13,14 +13,12 @@ from pipeline.errors import TenkcastError
 from pipeline.features.text.counts import WordCounts
 
 LOOKED_AT = 300_000  # characters
-ENGLISH = frozenset("the of and to for that with from our we are is was were by this which have has be its".split())
+ENGLISH = "the of and to for that with from our we are is was were by this which have has be its"
 LEAST_ENGLISH = 0.08  # share of those among all words
 # Stems of what a discussion accounts for, in any industry.
-FINANCIAL = frozenset(
-    """accru acquisit amort asset borrow capit cash compens cost credit debt decreas deposit depreci dividend earn
-    equiti expenditur expens financ financi fiscal gross impair incom increas interest invest liabil liquid loan loss
-    margin net oblig offset oper payabl payment price profit quarter receiv revenu sale segment share tax""".split()
-)
+FINANCIAL = """accru acquisit amort asset borrow capit cash compens cost credit debt decreas deposit depreci dividend
+    earn equiti expenditur expens financ financi fiscal gross impair incom increas interest invest liabil liquid loan
+    loss margin net oblig offset oper payabl payment price profit quarter receiv revenu sale segment share tax"""
 LEAST_FINANCIAL = 0.07  # share of those among the words counted
 LEAST_DISTINCT = 8  # of them
 LEAST_KNOWN = 0.8  # share of the words counted that the model knows, for a text without sentences
@@ -33,12 +31,12 @@ def vet(text: str, counts: WordCounts, vocabulary: np.ndarray, name: str) -> Non
     counted = int(counts.matrix.sum())
     # Tables and lists have no sentences to tell the language by, but their words are English ones.
     known = counts.by_stem(vocabulary).sum() >= LEAST_KNOWN * max(counted, 1)
-    english = sum(words[word] for word in ENGLISH) >= LEAST_ENGLISH * words.total()
+    english = sum(words[word] for word in ENGLISH.split()) >= LEAST_ENGLISH * words.total()
     if sum(len(word) * count for word, count in words.items()) > 2 * MIN_TOKENS and not (english or known):
         raise TenkcastError(f"{name} is not English prose, the only language that the model has read. {WANTED}")
     if counted < MIN_TOKENS:
         raise TenkcastError(f"{name} is too short: it has {counted} of the {MIN_TOKENS} telling words needed. {WANTED}")
-    financial = counts.by_stem(np.array(sorted(FINANCIAL)))
+    financial = counts.by_stem(np.array(FINANCIAL.split()))
     if financial.sum() < LEAST_FINANCIAL * counted or financial.nnz < LEAST_DISTINCT:
         raise TenkcastError(
             f"{name} is no financial discussion: it says too little of revenue, costs, cash or debt. {WANTED}"

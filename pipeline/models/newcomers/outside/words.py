@@ -18,16 +18,15 @@ A_SIDE = 10
 LEAST_SHARE = 0.05  # of the companies: a word that fewer use is a name or a product
 LEAST_LOWER_CASE = 0.3  # share of a word's uses; names, places, months and headings have capitals
 LEAST_LETTERS = 4
-BOILERPLATE = frozenset(
-    """accompanying according additional additionally amount analysis annual applicable approximately associated based
-    basis beginning believe business certain change company compared comparable comparison condition consist consolidated
-    contents continue corporation corresponding current date described detail discussed discussion driven ended ending
-    existing expect financial fiscal following form forward further future general generally given herein include
-    information item larger looking mainly management million month note number overall page partially partly percent
-    percentage period please present presented previously primarily principally prior provide pursuant quarter recorded
-    refer reflect regarding related relating report represent respect respectively result section significant similar
-    statement subject substantially summary table thousand time total used using various versus year""".split()
-)
+BOILERPLATE = """accompanying according additional additionally amount analysis annual applicable approximately
+    associated based basis beginning believe business certain change company compared comparable comparison condition
+    consist consolidated contents continue corporation corresponding current date described detail discussed discussion
+    driven ended ending existing expect financial fiscal following form forward further future general generally given
+    herein include information item larger looking mainly management million month note number overall page partially
+    partly percent percentage period please present presented previously primarily principally prior provide pursuant
+    quarter recorded refer reflect regarding related relating report represent respect respectively result section
+    significant similar statement subject substantially summary table thousand time total used using various versus
+    year"""
 
 
 def telling_words(text: str, counts: WordCounts, levels: TextLevels) -> pd.DataFrame:
@@ -43,7 +42,7 @@ def telling_words(text: str, counts: WordCounts, levels: TextLevels) -> pd.DataF
         (surplus > 0)
         & (space.share >= LEAST_SHARE)
         & (words.astype("str").str.len() >= LEAST_LETTERS).to_numpy()
-        & ~np.isin(space.vocabulary, [stem(word) for word in BOILERPLATE])
+        & ~np.isin(space.vocabulary, [stem(word) for word in BOILERPLATE.split()])
         & (
             in_lower_case.reindex(space.vocabulary).to_numpy()
             >= _least_lower_case(text) * _uses(counts, space.vocabulary)
