@@ -20,10 +20,16 @@ SECTOR_WORDS = {
 }
 TROUBLED_WORDS = "covenant default disruption downgrade impairment lawsuit restructuring shortfall uncertainty waiver"
 CALM_WORDS = "consistent contracted diversified dividend durable predictable recurring renewal stable steady"
+# What a firm says when its lasting volatility, or its beta, is high; and when it is low.
+CHARACTER_WORDS = (
+    ("convertible deficit emerging losses unproven warrants", "buyback established mature pension seasoned surplus"),
+    ("cyclical discretionary downturn recession sensitive", "defensive essential necessities resilient staple"),
+)
 COMMON_WORDS = """accounting acquisition assets capital cash company compared costs customers debt decrease earnings
     employees estimates expenses fiscal growth income increase interest investment liabilities margin market operating
     operations payments period prices products quarter rate results revenue sales segment services shares tax year"""
 WORDS_A_FILING = 400
+WORDS_A_TRAIT = 16
 LEAD = 8  # months from a filing to the volatility that it tells of
 WITH_TEXT = 0.9  # share of the firms
 NEWCOMER_MONTHS = (0, 0, 1, 3, 8, 14)  # of prices
@@ -39,7 +45,8 @@ def populate(
 ) -> None:
     """Fill a new workspace, labelled as simulated, with data up to `end`, by default last month.
 
-    The last firms that have text become `newcomers`, with only so many months of prices each.
+    The last firms that have text become `newcomers`, with only so many months of prices each. All filings then
+    also tell of their firm's lasting level of risk, which is what a newcomer's forecast needs from them.
     """
     if workspace.exists and not workspace.simulated:
         raise TenkcastError(f"{workspace.root} holds real data. Give the demo a folder of its own with --workspace.")
@@ -58,6 +65,8 @@ def populate(
     companies["filing_month"] = rng.integers(12, size=firms)
     outlook = rng.normal(size=(years + 2, firms))
     prices, filings = _prices(rng, companies, months, outlook), _filings(rng, companies, months, outlook)
+    if newcomers:
+        filings["item_7"] += _characters(rng, prices, filings.ticker)
     listed = pd.Series(months[0].start_time, companies.ticker)
     for ticker, priced in zip(filings.ticker.unique()[::-1], newcomers, strict=False):
         listed[ticker] = (end + 1 - priced).start_time
@@ -104,6 +113,20 @@ def _prices(
             "volume": np.append(volume.T, np.full(len(days), np.nan)),
         }
     )
+
+
+def _characters(rng: np.random.Generator, prices: pd.DataFrame, tickers: pd.Series) -> list[str]:
+    """Return words for each filing of `tickers`, which lean as the firm's volatility and beta do."""
+    returns = prices.pivot(index="date", columns="ticker", values="adj_close").pct_change()
+    ranks = pd.concat([returns.var(), returns.cov()[MARKET]], axis=1).drop(MARKET).rank(pct=True)
+
+    def words(high: str, low: str, rank: float) -> list[str]:
+        return [rng.choice((high if leans else low).split()) for leans in rng.random(WORDS_A_TRAIT) < rank]
+
+    return [
+        "".join(f" {word}" for pair, rank in zip(CHARACTER_WORDS, row, strict=True) for word in words(*pair, rank))
+        for row in ranks.loc[tickers].to_numpy()
+    ]
 
 
 def _filings(

@@ -22,7 +22,7 @@ from pipeline.models.newcomers.topics import Discussions, TermWeights, TextSpace
 from tsrga_core import TSRGACV
 
 MIN_TEACHERS = 20  # companies with both text and prices
-# The most companies that define the topics, and that are hidden at a past origin. So the cost stays linear in the firms.
+# The most companies that define the topics, and that are hidden at a past origin. So the cost stays linear.
 TOPIC_TEXTS, HIDDEN_TEXTS = 600, 300
 MEMORY = 60  # months
 FOLDS = 5
@@ -111,4 +111,7 @@ def _regress(
         for name, values in linear.slopes.items():
             each[dealt[name]] = values
     intercepts = np.array([linear.intercept for linear in fit.folds])
-    return slopes[0], fit.final.intercept, np.einsum("rt,rtl->rl", topics, slopes[1 + fold]) + intercepts[fold]
+    held_out = np.einsum("rt,rtl->rl", topics, slopes[1 + fold]) + intercepts[fold]
+    # The levels share one penalty. Where the text says less about one of them, its effect is scaled down.
+    trust = np.nan_to_num(series.ratio((held_out * Y).sum(axis=0), np.square(held_out).sum(axis=0))).clip(0, 1)
+    return trust * slopes[0], trust * fit.final.intercept, trust * held_out
