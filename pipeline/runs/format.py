@@ -58,6 +58,12 @@ TABLES = {
     # skill = 1 - RMSE / the rival's, with a 95% interval. `part` is all, firms (errors about each month's mean across
     # firms) or market (the errors of that mean).
     "skills": ("by", "key", "target", "model", "rival", "part", "skill", "lower", "upper"),
+    # Firms with all but `months` months of prices hidden. `skill` is the share of RMSE saved against the sector's mean
+    # and those months, and `gain` against tsrga_no_text, both with 95% intervals.
+    "newcomer_scores": (
+        *("target", "months", "rows", "origins", "skill", "skill_lower", "skill_upper"),
+        *("gain", "gain_lower", "gain_upper", "coverage", "established_coverage"),
+    ),
     # Sums over the firms that every model forecast: of the forecasts, the outcomes, their squares, the squared errors,
     # and the outcomes inside the interval; `text_` over the firms with text. `mean` is the historical mean.
     "tallies": (
