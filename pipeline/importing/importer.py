@@ -92,6 +92,11 @@ def import_files(
         if not rows:
             raise TenkcastError(" ".join([f"There are no {kind} to import.", *remarks.sentences()]))
 
+    def review(stored: pd.DataFrame) -> tuple[str, ...]:
+        """Name faults only among the days that came, so that a monthly import does not repeat old news."""
+        first, last = min(days) - SEAM, max(days) + SEAM
+        return fault_notes([fault for fault in stored_faults(store, tickers, stored) if first <= fault.date <= last])
+
     held = [data for data in paths if not isinstance(data, str | Path)]
     with located([path for path in paths if isinstance(path, str | Path)], kind) as files:
         for number, data in enumerate(held, start=1):
@@ -104,7 +109,7 @@ def import_files(
             changes = store.add_filings(frame for _, frame in frames(files))
         elif kind == "prices":
             write = store.replace_prices if replace_histories else store.add_prices
-            changes = write((frame for _, frame in frames(files)), same_scale)
+            changes = write((frame for _, frame in frames(files)), same_scale, review)
         elif kind == "earnings":
             changes = store.add_earnings(pd.concat([frame for _, frame in frames(files)]))
         elif kind == "companies":
@@ -112,10 +117,6 @@ def import_files(
         else:
             changes = store.add_membership(listing.without_duplicates(list(frames(files)), ["ticker", "start_date"]))
     notes = remarks.sentences() + changes.notes
-    if days and changes:
-        # Only among the days that came, so that a monthly import does not repeat old news.
-        first, last = min(days) - SEAM, max(days) + SEAM
-        notes += fault_notes([fault for fault in stored_faults(store, tickers) if first <= fault.date <= last])
     return Imported(len(used), rows, tuple(sorted(tickers)), replace(changes, notes=notes))
 
 

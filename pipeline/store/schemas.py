@@ -7,6 +7,7 @@ import pyarrow as pa
 
 from pipeline.errors import TenkcastError
 from pipeline.store import parquet
+from pipeline.store.coding import factorized
 from pipeline.terms.tickers import normalise
 
 TEXT = pa.large_string()
@@ -45,7 +46,7 @@ def conform(frame: pd.DataFrame, schema: pa.Schema, required: Sequence[str] = ()
             raise TenkcastError(f"Some rows have no {name}, so nothing was stored. Give every row one.")
     dates = {field.name: _days(frame[field.name]) for field in schema if field.name in frame and _is_date(field)}
     typed = parquet.to_frame(parquet.to_table(frame.assign(**dates), schema))
-    respelt = {ticker: normalise(ticker) or None for ticker in typed["ticker"].dropna().unique()}
+    respelt = {ticker: normalise(ticker) or None for ticker in factorized(typed["ticker"])[1]}
     if any(old != new for old, new in respelt.items()):
         typed["ticker"] = typed["ticker"].map(respelt).astype("str")
     return typed

@@ -13,6 +13,7 @@ import pandas as pd
 
 from pipeline.errors import TenkcastError
 from pipeline.store.changes import Changes, name_some
+from pipeline.store.coding import factorized
 from pipeline.store.parquet import DATE
 
 SAME_SCALE = 1e-4  # log ratio; below this, two sources only round differently
@@ -55,7 +56,7 @@ def tidy(prices: pd.DataFrame) -> pd.DataFrame:
     """Sort by ticker and date, drop days without a price and repeated rows, and refuse conflicting ones."""
     usable = np.isfinite(prices["adj_close"]) & (prices["adj_close"] > 0)
     prices = prices if usable.all() else prices[usable]
-    codes = pd.factorize(prices["ticker"], sort=True)[0]
+    codes = factorized(prices["ticker"], sort=True)[0]
     key = (codes << 32) + prices["date"].to_numpy().astype("datetime64[D]").astype(np.int64)
     if (np.diff(key) > 0).all():
         return prices.reset_index(drop=True)
@@ -102,7 +103,7 @@ def merge_prices(
 
 def histories(prices: pd.DataFrame) -> Iterator[tuple[str, History]]:
     """Yield each ticker's history from prices that are sorted by ticker and date."""
-    codes, tickers = pd.factorize(prices["ticker"])
+    codes, tickers = factorized(prices["ticker"])
     bounds = np.searchsorted(codes, np.arange(len(tickers) + 1))
     dates = prices["date"].to_numpy().astype("datetime64[D]")
     closes, volumes = prices["adj_close"].to_numpy(), prices["volume"].to_numpy()

@@ -1,6 +1,7 @@
 """Reading and writing the store."""
 
-from collections.abc import Iterable, Iterator
+import dataclasses
+from collections.abc import Callable, Iterable, Iterator
 from typing import TypeAlias
 
 import pandas as pd
@@ -14,6 +15,7 @@ from pipeline.store.schemas import COMPANIES, EARNINGS, FILINGS, MARKS, MEMBERSH
 from pipeline.workspace.folder import Workspace
 
 Frames: TypeAlias = pd.DataFrame | Iterable[pd.DataFrame]
+Review: TypeAlias = Callable[[pd.DataFrame], tuple[str, ...]]
 
 
 class Store:
@@ -107,16 +109,17 @@ class Store:
                 marks = pd.concat([marks, conform(new, MARKS)]).sort_values(["ticker", "date"])
             parquet.write_frame(self._marks, marks, MARKS)
 
-    def add_prices(self, frames: Frames, same_scale: bool = False) -> Changes:
+    def add_prices(self, frames: Frames, same_scale: bool = False, review: Review | None = None) -> Changes:
         """Join prices to the stored histories by the rule of `splicing`; several frames may each have their own scale.
 
-        `same_scale` accepts any move between parts that share no day.
+        `same_scale` accepts any move between parts that share no day. `review` is shown all prices after a change,
+        which saves reading them again, and returns further notes.
         """
-        return self._write_prices(frames, replace=False, same_scale=same_scale)
+        return self._write_prices(frames, replace=False, same_scale=same_scale, review=review)
 
-    def replace_prices(self, frames: Frames, same_scale: bool = False) -> Changes:
+    def replace_prices(self, frames: Frames, same_scale: bool = False, review: Review | None = None) -> Changes:
         """Replace the whole histories of the tickers that have a price in `frames`."""
-        return self._write_prices(frames, replace=True, same_scale=same_scale)
+        return self._write_prices(frames, replace=True, same_scale=same_scale, review=review)
 
     def add_filings(self, frames: Frames) -> Changes:
         """Add filings: the columns of `filings()` up to `source`, and the texts as item_7, item_1a and item_7a.
@@ -141,13 +144,13 @@ class Store:
         restored = len((writer.locations.keys() - intact) & _locations(stored).keys())
         return changes if changes or not restored else Changes(updated=restored, notes=("Restored lost texts.",))
 
-    def _write_prices(self, frames: Frames, replace: bool, same_scale: bool) -> Changes:
+    def _write_prices(self, frames: Frames, replace: bool, same_scale: bool, review: Review | None) -> Changes:
         parts = [splicing.tidy(conform(frame, PRICES, required=["ticker", "date"])) for frame in _each(frames)]
         with self.workspace.writing():
             merged, changes = splicing.merge_prices(self.prices(), parts, replace, same_scale)
             if changes:
                 parquet.write_frame(self._prices, merged, PRICES)
-        return changes
+        return dataclasses.replace(changes, notes=changes.notes + review(merged)) if changes and review else changes
 
 
 def _each(frames: Frames) -> Iterable[pd.DataFrame]:
