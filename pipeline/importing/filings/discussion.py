@@ -14,13 +14,15 @@ from pipeline.importing.decoding import records
 from pipeline.importing.decoding.files import PARQUET, PDF, TABLE_SUFFIXES, ZIP, InputFile, located
 from pipeline.importing.decoding.formats import read_tables
 from pipeline.importing.decoding.text import read_text
-from pipeline.importing.filings.cells import cut_cell, cut_document
+from pipeline.importing.filings.cells import cut_cell, cut_document, is_page
 from pipeline.importing.filings.columns import section_texts
 from pipeline.importing.filings.markup import to_text
 from pipeline.importing.filings.rows import VOCABULARY
 from pipeline.importing.filings.sections import NOT_FOUND, ReportCut, cut_exhibit
 from pipeline.importing.filings.submissions import exhibits, main_document
 from pipeline.store.quality.discussions import flaw_of
+from pipeline.terms.form10k.outline import outline
+from pipeline.terms.form10k.titles import SUBHEADINGS
 
 LARGEST_FILING = 100 * limits.MB
 INSTEAD = "Give the annual report that has the discussion, or the discussion itself as text."
@@ -54,8 +56,16 @@ def _discussion(file: InputFile) -> str:
     text = to_text(main_document(content))
     if not text:
         raise TenkcastError(f"{file.name} is empty. Download it again.")
+    if is_page(content) and main_document(content) is content and _has_no_parts(text):
+        return text
     cut = cut_cell(content) if is_table else cut_document(content, text)
     return _accepted(file, cut, content, text)
+
+
+def _has_no_parts(text: str) -> bool:
+    """Whether a page has at most the subheadings of a discussion, and so is nothing to cut one from."""
+    kinds = {heading.kind for heading in outline(text)}
+    return kinds <= {*SUBHEADINGS, "review", "topic", "statement"} and flaw_of(text) is None
 
 
 def _accepted(file: InputFile, cut: ReportCut, content: str, text: str) -> str:

@@ -54,7 +54,7 @@ def cut_report(document: str, text: str | None = None) -> ReportCut:
     page = main_document(document)
     report = _read(to_text(page) if text is None else text)
     texts = {name: report.text[slice(*item_span(report, item))].strip() for item, name in SECTION_COLUMNS.items()}
-    item, reason = _numbered(report)
+    item, reason = _numbered(report, is_closed="</html" in page[-5_000:].lower())
     if reason or len(item) < SHORT_ITEM:
         others = _elsewhere(report, document, item, reason)
         if found := next((other for other in others if len(other) > 2 * len(item) * (not reason)), ""):
@@ -88,26 +88,22 @@ def _read(text: str) -> OutlinedText:
     return OutlinedText(text, headings)
 
 
-def _numbered(report: OutlinedText) -> tuple[str, str | None]:
+def _numbered(report: OutlinedText, is_closed: bool = False) -> tuple[str, str | None]:
     """Return what stands under the heading of Item 7, and what is wrong with it. Only a pointer is kept if wrong."""
     start, stop = item_span(report, "7")
     if start == stop:
         return "", NOT_FOUND
     item = report.text[start : report.before_statements(start, stop)].strip()
-    if stop == len(report.text) and _is_report(report, start) and not is_pointer(item):
-        # No later item has a heading: either the last parts have bare titles, or they are missing.
-        item = under_title(OutlinedText(report.text, report.between(start, stop)), ("7",))
-        if report.text.endswith(item):
+    if stop == len(report.text) and not is_pointer(item):
+        # No later item has a heading: the last parts have bare titles, or Item 7 comes last, or the rest is missing.
+        before = {ITEM_ORDER.get(heading.kind, -1) for heading in report.between(0, start) if not heading.listed} - {-1}
+        if len(before) > 2 or has_cover(report.text):
+            item = under_title(OutlinedText(report.text, report.between(start, stop)), ("7",)) or item
+        if not is_closed and len(before) > 2 and max(before) < ITEM_ORDER["8"] and report.text.endswith(item):
             return "", BREAKS_OFF
     reasons = {None: None, "pointer": POINTS_ELSEWHERE, "index_row": ONLY_INDEXED}
     reason = reasons.get(flaw_of(item), MIXED)
     return "" if reason == MIXED else item, reason
-
-
-def _is_report(report: OutlinedText, before: int) -> bool:
-    """Whether there is more to the text than an excerpt that ends with Item 7."""
-    items = {heading.kind for heading in report.between(0, before) if heading.kind in ITEM_ORDER}
-    return len(items) > 2 or has_cover(report.text)
 
 
 def _elsewhere(report: OutlinedText, document: str, item: str, reason: str | None) -> Iterator[str]:

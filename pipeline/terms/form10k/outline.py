@@ -29,7 +29,10 @@ TITLE_OF = {
 DISCUSSION_TITLE = re.compile(spaced(DISCUSSION), re.IGNORECASE)
 ROMAN = {"VII": "7", "VIII": "8", "VIIA": "7A"}
 _PARTS = spaced("|".join(f"(?P<{kind}>{title})" for kind, title in PART_TITLES.items()))
-PART_AT_LINE_START = re.compile(rf"^(?:[^\S\n]|[#*_|>]){{0,200}}+(?:{_PARTS})", re.IGNORECASE | re.MULTILINE)
+_FIRM = r"(?:[a-z&][\w.,&'-]{0,20}+ ){1,5}(?:inc\.?|corp\.|corporation|company|co\.)(?: and subsidiaries)?\W{1,3}"
+PART_AT_LINE_START = re.compile(
+    rf"^(?:[^\S\n]|[#*_|>]){{0,200}}+(?P<firm>{_FIRM})?(?:{_PARTS})", re.IGNORECASE | re.MULTILINE
+)
 # A pattern that opens with a set of letters is searched for several times as fast as one that opens by looking ahead.
 PART_AT_CAPITAL = re.compile(rf"[A-Z](?=[a-zA-Z])(?<=(?=(?i:{_PARTS})).)")
 PART_ANYWHERE = re.compile(rf"\b(?:{_PARTS})")
@@ -66,6 +69,9 @@ LINE_ENDS = re.compile(
     r"(?:[^\S\n]|[:*_#|\u2013\u2014-]|\([^()\n]{0,120}\)|,?\s?continued|\b(?:of|and|financial|condition|results|on)\b)*+\.?"
     r"[^\S\n]*+$",
     re.IGNORECASE | re.MULTILINE,
+)
+PERIOD = re.compile(
+    r"[ ,\u2013\u2014-]+(?:(?:for )?(?:the )?(?:fiscal )?years ended|(?:as of |at )?[a-z]{3,9} \d\d?,)", re.IGNORECASE
 )
 RUNS_IN = re.compile(r"[.:][^\S\n]+\w")
 NEW_SENTENCE = re.compile(r"[.:]?\s*+[A-Z(\d]|\s*\Z")
@@ -131,8 +137,11 @@ class _Reader:
                 continue
             start, end = found.span(kind)
             listed = self._is_listed(end)
-            if (listed or self._stands_alone(kind, start, end)) and self._opens(start):
-                yield Heading(kind, start, end, listed)
+            opening = start if self.run_together or not found["firm"] else found.start("firm")
+            if opening < start and kind not in ("statement", "notes", "discussion"):
+                continue
+            if (listed or self._stands_alone(kind, start, end)) and self._opens(opening):
+                yield Heading(kind, opening, end, listed)
 
     def _opens(self, start: int) -> bool:
         """Whether a heading can begin here, by what comes before."""
@@ -162,6 +171,8 @@ class _Reader:
         title, after = self.text[start:end], self.text[end : end + WINDOW]
         if not (title[0].isupper() or self.caseless):
             return False
+        if kind == "statement" and PERIOD.match(after):
+            return True
         if not self.run_together:
             if (title.isupper() or (self.caseless and kind == "discussion")) and RUNS_IN.match(after):
                 return True

@@ -45,12 +45,19 @@ def within(*lines):
     return numbered({"7": [*DISCUSSION[:4], *lines, *DISCUSSION[4:]]})
 
 
+def restyled(title):
+    return [title.format(line) if line.startswith("Consolidated") else line for line in STATEMENTS]
+
+
 LAYOUTS = {
     "ordinary": numbered(),
     "index at the end": indexed([TITLE.upper(), *DISCUSSION]),
     "run-in title": indexed([f"{TITLE.upper()} (MD&A). The accounts follow the rules.", *DISCUSSION]),
     "risks in the middle": indexed([TITLE.upper(), *DISCUSSION[:11], "RISK FACTORS", *RISKS, *DISCUSSION[11:]]),
     "statements within": numbered({"7": DISCUSSION + STATEMENTS + AUDIT, "8": BACK}),
+    "dated statements": numbered({"7": DISCUSSION + restyled("{} for the years ended December 31"), "8": BACK}),
+    "named statements": numbered({"7": DISCUSSION + restyled("Rope Inc. and Subsidiaries {}"), "8": BACK}),
+    "last of all": [*numbered({"7": ["See the appendix."]}), HEADING, *DISCUSSION],
     "audit first": numbered({"7": DISCUSSION + AUDIT + STATEMENTS, "8": BACK}),
     "later section": [*numbered({"7": ["See page F-2."], "8": BACK}), TITLE, *DISCUSSION, *STATEMENTS, *AUDIT],
     "after the statements": [*numbered({"7": ["See page F-40."], "8": BACK}), *AUDIT, *STATEMENTS, TITLE, *DISCUSSION],
@@ -164,7 +171,7 @@ def test_a_pointer_may_name_another_exhibit_and_its_own_caption():
     ],
 )
 def test_in_doubt_there_is_no_text_and_a_reason(load, store, lines, reason):
-    assert reason in load("filings", "X-2022-02-25.htm", page(lines))
+    assert reason in load("filings", "X-2022-02-25.txt", plain(lines))
     assert store.filings().query("section == '7'")["status"].item() != "text"
 
 
