@@ -18,6 +18,8 @@ from pipeline.terms.targets import HORIZONS
 CONFIDENCE = 0.95
 SIGNIFICANCE = 0.01  # strict, since the forecasts tested are the best of many candidates on these same rows
 COSINES_A_YEAR = 2 / 3  # the fastest swing that counts takes three years
+# Months. Overlap alone would ask for less; the rest allows for regimes that outlast a year's outcomes.
+CORRELATION_HALF_LIFE = 5
 
 
 class Skill(NamedTuple):
@@ -71,7 +73,6 @@ def _cosines(origins: tuple[int, ...], tail: float) -> np.ndarray:
     if not (freedom := int(COSINES_A_YEAR * years)):
         return np.zeros((0, count))
     cosines = np.cos(np.pi * np.outer(np.arange(1, freedom + 1), np.arange(count) + 0.5) / count)
-    # Overlap leaves less in the swings than in the mean. This scale undoes that exactly where it is at its worst:
-    # when two origins are correlated by the whole share of outcome months that they have in common.
-    shared = np.maximum(1 - np.abs(np.subtract.outer(origins, origins)) / HORIZONS, 0)
+    # Correlation leaves less variance in the swings than in the mean. The scale undoes that exactly for this one.
+    shared = 0.5 ** (np.abs(np.subtract.outer(origins, origins)) / CORRELATION_HALF_LIFE)
     return stats.t.isf(tail, freedom) * np.sqrt(shared.mean() / np.sum(cosines @ shared * cosines)) * cosines

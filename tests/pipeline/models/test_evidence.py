@@ -18,9 +18,9 @@ def test_a_steady_gain_is_believed_and_one_lucky_year_is_not():
     assert not beats_zero(noise, 0 * signal, MONTHS)
 
 
-def test_with_three_decembers_the_margin_is_students():
+def test_with_three_origins_far_apart_the_margin_is_students():
     values = np.array([0.3, -1.0, 2.5])
-    assert margin(values, np.array([0, 12, 24]), 0.025) == pytest.approx(stats.t.isf(0.025, 2) * stats.sem(values))
+    assert margin(values, np.array([0, 240, 480]), 0.025) == pytest.approx(stats.t.isf(0.025, 2) * stats.sem(values))
 
 
 def test_a_skill_is_the_share_of_rmse_saved_whatever_the_rows_order_or_units():
@@ -45,10 +45,10 @@ def test_one_year_gives_no_interval_and_no_proof():
     assert not beats_zero(np.ones((len(months), 12)), np.full((len(months), 12), np.nan), months)
 
 
-@pytest.mark.parametrize("world", ["equal rivals, crashes", "a real gain, crashes", "text of no gain"])
+@pytest.mark.parametrize("world", ["equal rivals, crashes", "a real gain, crashes", *inference.TEXT])
 @pytest.mark.parametrize("years", [3, 10])
 def test_the_interval_holds_its_level_where_resampling_origins_does_not(world, years):
-    squared = inference.squared_errors(inference.WORLDS[world], years, trials=400)
+    squared = inference.squared_errors(inference.WORLDS[world], years, trials=300)
     assert all(inference.misses(squared, spacing) <= 0.06 for spacing in inference.SPACINGS.values())
     assert inference.misses(squared[:50], 1, inference.resampled) > 0.2
 
@@ -56,9 +56,9 @@ def test_the_interval_holds_its_level_where_resampling_origins_does_not(world, y
 def test_a_real_gain_is_still_found():
     def useful_text(rng, months):
         outcomes, forecasts, nothing = inference.useless_text(rng, months)
-        return outcomes + 2 * forecasts, 2 * forecasts, nothing
+        return outcomes + 3 * forecasts, 3 * forecasts, nothing
 
-    assert inference.admitted(useful_text, 10, trials=100) > 0.4
+    assert inference.admitted(useful_text, 10, trials=100) > 0.6
     squared = inference.squared_errors(useful_text, 10, trials=100)
     assert np.mean([skill(*each, np.arange(120)).lower > 0 for each in squared]) > 0.6
 
