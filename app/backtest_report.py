@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import pandas as pd
 
 from app.console import SIMULATED, say, show_table
+from app.newcomer_report import show_newcomer_scores
 from pipeline.evaluation.track_record import PARTS, YARDSTICKS, TrackRecord, rival_name, verdict, with_interval
 from pipeline.models.table import MODELS, TABLE
 from pipeline.runs.format import Run
@@ -42,6 +43,7 @@ def show_backtests(runs: Sequence[Run]) -> None:
     for by in ("year", "horizon"):
         _show_breakdown(record, by)
     _show_text_gain(record.text_gain)
+    show_newcomer_scores(runs[-1])
     for name, target in TARGETS.items():
         if record.is_unforecastable(name):
             say(f"{target.label}: no model beats the historical mean by 1%. Treat it as unforecastable.")

@@ -92,7 +92,8 @@ def main() -> None:
     if not options.stored:
         fill(workspace, options.data)
         wall, cpu = time.perf_counter(), time.process_time()
-        store_backtests(options.years, "pooled", options.models, None, None, True, "monthly", None, None, workspace)
+        flags = {"models": options.models, "members_only": True, "origins": "monthly"}
+        store_backtests(options.years, workspace=workspace, **flags)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 2**20
         print(f"{time.perf_counter() - wall:.0f} s, {time.process_time() - cpu:.0f} s of CPU, peak {peak:.1f} GB")
 

@@ -26,6 +26,7 @@ def backtest(
     sections: Names = None,
     members_only: bool = False,
     origins: str = "december",
+    newcomers: bool = False,
     ranks: int | None = None,
     out: Place | None = None,
     workspace: Folder = None,
@@ -34,14 +35,15 @@ def backtest(
     """Return the forecasts of these years beside their outcomes, as `out` would hold them.
 
     Each year's model is trained at the December before it; with `origins="monthly"` it also forecasts from January to
-    November. `attrs["runs"]` has the ID of the stored run for each number of `topics`.
+    November. `attrs["runs"]` has the ID of the stored run for each number of `topics`. With `newcomers`,
+    `attrs["newcomers"]` has records of the skill on firms whose prices are hidden, by months of prices.
 
     >>> table = tenkcast.backtest(years=range(2020, 2022), models=["har"])
     >>> table.origin.unique().tolist()
     ['2019-12', '2020-12']
     """
     runs = store_backtests(
-        years, protocol, models, topics, sections, members_only, origins, ranks, out, workspace, progress
+        years, protocol, models, topics, sections, members_only, origins, newcomers, ranks, out, workspace, progress
     )
     import pandas as pd
 
@@ -49,21 +51,24 @@ def backtest(
 
     table = pd.concat(forecasts_asked_for(runs), ignore_index=True)
     table.attrs["runs"] = [run.manifest.id for run in runs]
+    if newcomers:
+        table.attrs["newcomers"] = runs[-1].table("newcomer_scores").to_dict("records")
     return table
 
 
 @explained
 def store_backtests(
     years: int | str | Iterable[int],
-    protocol: str | None,
-    models: Names,
-    topics: int | str | Iterable[int] | None,
-    sections: Names,
-    members_only: bool,
-    origins: str,
-    ranks: int | None,
-    out: Place | None,
-    workspace: Folder,
+    protocol: str | None = None,
+    models: Names = None,
+    topics: int | str | Iterable[int] | None = None,
+    sections: Names = None,
+    members_only: bool = False,
+    origins: str = "december",
+    newcomers: bool = False,
+    ranks: int | None = None,
+    out: Place | None = None,
+    workspace: Folder = None,
     progress: bool | Progress = True,
 ) -> list[Run]:
     """Do all of `backtest` but load the forecasts, which from monthly origins take gigabytes."""
@@ -74,7 +79,7 @@ def store_backtests(
     variants = [settings.overridden(topics=count) for count in _words(topics) or [None]]
     file, job, shown = destination(out), "pipeline.jobs.backtest:backtest_from", reporter(progress)
     runs = [
-        on_ranks(settings.ranks, job, folder, each, chosen_years, members_only, origins, progress=shown)
+        on_ranks(settings.ranks, job, folder, each, chosen_years, members_only, origins, newcomers, progress=shown)
         for each in variants
     ]
     if file:

@@ -34,6 +34,9 @@ def backtest(
             help="With monthly, each year's model also forecasts from January to November, as the schedule has it do.",
         ),
     ] = "december",
+    newcomers: Annotated[
+        bool, typer.Option("--newcomers", help="Also score firms with their prices hidden, by months of prices.")
+    ] = False,
     ranks: RanksOption = None,
     out: OutOption = None,
     workspace: WorkspaceOption = None,
@@ -45,7 +48,9 @@ def backtest(
 
     def work() -> None:
         opened = console.open_workspace(workspace)
-        runs = store_backtests(years, protocol, models, topics, sections, members_only, origins, ranks, out, opened)
+        runs = store_backtests(
+            years, protocol, models, topics, sections, members_only, origins, newcomers, ranks, out, opened
+        )
         from app.backtest_report import show_backtests
 
         show_backtests(runs)

@@ -13,6 +13,7 @@ from pipeline.design.protocols import build_design
 from pipeline.errors import TenkcastError, UsageError
 from pipeline.evaluation import scoring
 from pipeline.evaluation.members import members_on
+from pipeline.evaluation.newcomers import hidden_trials, newcomer_scores
 from pipeline.evaluation.tallies import tally
 from pipeline.evaluation.track_record import RIVALS
 from pipeline.features.known import Snapshot
@@ -43,11 +44,12 @@ def backtest(
     progress: Progress = SILENT,
     cluster: Cluster = ONE_PROCESS,
     origins: str = "december",
+    newcomers: bool = False,
 ) -> Run:
     """Forecast these years and store the scores. The run also holds the models that the scores are measured against.
 
     A year's model is trained at the December before it. With monthly `origins` it also forecasts from the end of
-    January to November, as `training.update` would.
+    January to November, as `training.update` would. `newcomers` also scores each December with prices hidden.
     """
     if origins not in ORIGINS_A_YEAR:
         raise UsageError(f"--origins cannot be {origins!r}. Choose {' or '.join(ORIGINS_A_YEAR)}.")
@@ -59,7 +61,7 @@ def backtest(
         schedule = [_origins(year, ORIGINS_A_YEAR[origins], everything) for year in sorted(set(years))]
         last = everything.until(schedule[-1][-1])
         counts = count_known(workspace, last, settings, progress)
-        walk = Walk(everything, counts, settings, membership, cluster)
+        walk = Walk(everything, counts, settings, membership, cluster, newcomers)
         forecasts = Spool(walk.through(schedule, progress), file)
 
         tallies = pd.concat(walk.tallies, ignore_index=True)
@@ -68,6 +70,8 @@ def backtest(
         with progress.step("Scoring"):
             tables = {"scores": scoring.scores(tallies), "skills": scoring.skills(tallies)}
             tables |= {"text_gain": scoring.text_gain(tallies), "tallies": tallies}
+            if newcomers:
+                tables["newcomer_scores"] = newcomer_scores(walk.trials)
         manifest = describe(
             workspace,
             last,
@@ -81,10 +85,16 @@ def backtest(
 
 
 def backtest_from(
-    workspace: Workspace, settings: TrainSettings, years: Sequence[int], members_only: bool, origins: str, **how: Any
+    workspace: Workspace,
+    settings: TrainSettings,
+    years: Sequence[int],
+    members_only: bool,
+    origins: str,
+    newcomers: bool,
+    **how: Any,
 ) -> Run:
     """`backtest` in the order that `on_ranks` passes arguments; the release fixed the places before `origins`."""
-    return backtest(workspace, settings, years, members_only, origins=origins, **how)
+    return backtest(workspace, settings, years, members_only, origins=origins, newcomers=newcomers, **how)
 
 
 @dataclass(frozen=True)
@@ -96,12 +106,14 @@ class Walk:
     settings: TrainSettings
     membership: pd.DataFrame | None
     cluster: Cluster
+    newcomers: bool = False
+    trials: list[pd.DataFrame] = field(default_factory=list)
     firms: list[pd.DataFrame] = field(default_factory=list)
     tallies: list[pd.DataFrame] = field(default_factory=list)
 
     @property
     def models(self) -> list[str]:
-        asked = self.settings.models or MODELS
+        asked = [*(self.settings.models or MODELS), *(["tsrga"] if self.newcomers else [])]
         models = in_order([*asked, *RIVALS, *(["tsrga_no_text"] if "tsrga" in asked else [])])
         return [*models, FORCED_TEXT] if "tsrga" in asked and self.settings.protocol == "pooled" else models
 
@@ -122,8 +134,11 @@ class Walk:
         known = self.everything.until(origins[0])
         design = build_design(known, self.counts, self.settings, share=self.cluster.share)
         forecaster = Forecaster.fit(design, self.models, self.cluster, advance)
-        yield self._scored(forecaster, design)
-        del design  # before the next one is built
+        table = self._scored(forecaster, design)
+        if self.newcomers:
+            self.trials.extend(hidden_trials(design, self.counts, forecaster, table, self.everything, self.cluster))
+        yield table
+        del design, table  # before the next one is built
         for origin in origins[1:]:
             known = self.everything.until(origin)
             design = build_design(known, self.counts, self.settings, forecaster.vocabulary, past=False)
