@@ -11,7 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
-from pipeline.design import market
+from pipeline.design import market, scales
+from pipeline.design.rows import PerRow, Rows
+from pipeline.design.scales import Markets
 from pipeline.errors import TenkcastError
 from pipeline.features.panel import Panel
 
@@ -21,16 +23,22 @@ RETRAIN = "Run `tenkcast train` for a new model."
 
 @dataclass(frozen=True)
 class Edition:
-    market: Callable[[Panel, str], np.ndarray]  # (months, 12): a target's mean across firms
+    """Both by target. A target without a scale has intervals of one width."""
+
+    markets: Mapping[str, Callable[[Panel], np.ndarray]]
+    scales: Mapping[str, Callable[[Panel, Rows, Markets], PerRow]]
 
 
-EDITIONS = {1: Edition(market.market_forecast), 2: Edition(market.market_forecast)}
+EDITIONS = {
+    1: Edition(market.FIRST_MODELS, {"return": scales.of_returns, "beta": scales.first_of_betas}),
+    2: Edition(market.MARKET_MODELS, {"return": scales.of_returns, "beta": scales.of_betas}),
+}
 LATEST = max(EDITIONS)
 
 
 def edition_of(number: int) -> Edition:
     if number not in EDITIONS:
-        raise TenkcastError(f"The stored model has features of edition {number}. Upgrade tenkcast. Or: {RETRAIN}")
+        raise TenkcastError(f"The stored model has features of edition {number}. Upgrade tenkcast, or train again.")
     return EDITIONS[number]
 
 

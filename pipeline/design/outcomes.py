@@ -1,18 +1,15 @@
 """What the models are fitted to, what is forecast without them, and how large their errors should be."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
-from pipeline.design import series
+from pipeline.design import scales, series
 from pipeline.design.editions import Edition
-from pipeline.design.rows import ByRow, Rows
+from pipeline.design.rows import ByRow, PerRow, Rows
 from pipeline.design.series import Lookback
 from pipeline.features.panel import Panel
 from pipeline.terms.targets import TARGETS
-
-PerRow = np.ndarray | ByRow
 
 
 @dataclass(frozen=True)
@@ -28,7 +25,7 @@ class Outcomes:
 
 
 def outcomes_of(panel: Panel, rows: Rows, edition: Edition, *, pooled: bool) -> dict[str, Outcomes]:
-    markets = {target: edition.market(panel, target) for target in TARGETS}
+    markets = {target: edition.markets[target](panel) for target in TARGETS}
     outcomes = {}
     for target in TARGETS:
         values = panel.series[target]
@@ -41,7 +38,8 @@ def outcomes_of(panel: Panel, rows: Rows, edition: Edition, *, pooled: bool) -> 
         else:
             response = ByRow.coming(tamed - series.mean(tamed, axis=1)[:, None], rows)
             given = {"market": ByRow.common(markets[target], rows)}
-        scale, has_values = _error_scale(panel, target, rows, markets), np.isfinite(rows.among_months(past.mean(12)))
+        scale = edition.scales.get(target, scales.constant)(panel, rows, markets)
+        has_values = np.isfinite(rows.among_months(past.mean(12)))
         outcomes[target] = Outcomes(
             ByRow.coming(values, rows), ByRow.coming(tamed, rows), response, given, scale, has_values
         )
@@ -59,14 +57,3 @@ def _volume_parts(volume: Lookback, market: np.ndarray, rows: Rows) -> tuple[Per
         coming = series.before(volume.values, rows.months, -horizon - 1)
         response[:, horizon] = rows.among_months(series.deviations(coming - usual))
     return response, {"market": ByRow.common(market + common, rows), "base_effect": base_effect}
-
-
-def _error_scale(panel: Panel, target: str, rows: Rows, markets: Mapping[str, np.ndarray]) -> PerRow:
-    """Returns are as uncertain as the firm is volatile, and betas as its returns stray from the market's."""
-    if target not in ("return", "beta"):
-        return ByRow.common(np.ones_like(markets[target]), rows)
-    own = series.deviations(panel.series["volatility" if target == "return" else "own_variance"])
-    own = np.nan_to_num(rows.among_months(Lookback(own, rows.months).mean(12)))
-    # A turbulent market widens returns, but pins betas down.
-    common = markets["volatility"] * (1 if target == "return" else -0.5)
-    return ByRow.common(np.exp(common / 2), rows, factor=np.exp(own / 2))

@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 
+from pipeline.design.earnings_features import EARNINGS, earnings_blocks
 from pipeline.design.editions import LATEST, RETRAIN, edition_of, require_features
 from pipeline.design.outcomes import outcomes_of
 from pipeline.design.price_features import price_blocks
@@ -72,14 +73,16 @@ def build_design(
                 f"but its settings name {', '.join(settings.sections)}. {RETRAIN}"
             )
         text_jobs = [partial(sections[each.section].applied, each, rows, centred=pooled) for each in texts]
+    with_earnings = pooled and (vocabulary is None or EARNINGS in vocabulary.features)
     local: list[Job] = [
         partial(price_blocks, known, stored.sectors, rows) if pooled else list,
+        partial(earnings_blocks, known, rows, to_learn=vocabulary is None) if with_earnings else list,
         partial(yardstick_blocks, panel, rows),
         partial(outcomes_of, panel, rows, edition_of(stored.edition), pooled=pooled),
     ]
-    by_section, (prices, yardsticks, outcomes) = share(text_jobs, local)
+    by_section, (prices, earnings, yardsticks, outcomes) = share(text_jobs, local)
 
-    prices = prices if pooled else [yardsticks[f"{target}_lags"] for target in TARGETS]
+    prices = prices + earnings if pooled else [yardsticks[f"{target}_lags"] for target in TARGETS]
     text = [block for _, blocks in by_section for block in blocks]
     design = Design(settings.protocol, known, rows, stored, texts, prices, text, yardsticks, outcomes)
     if vocabulary is not None:

@@ -80,6 +80,9 @@ class ByRow:
         return self[:].astype(dtype or float, copy=False)
 
 
+PerRow = np.ndarray | ByRow
+
+
 def row_spans(count: int) -> list[slice]:
     return [slice(start, start + SPAN) for start in range(0, count, SPAN)]
 

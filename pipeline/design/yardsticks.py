@@ -30,7 +30,7 @@ def _features(panel: Panel, months: np.ndarray) -> Iterator[tuple[str, str, str,
         yield target, "lags", "month by month", by_month(past.last_year())
         yield target, "means", "means", past.means("mean", HAR_WINDOWS)
         if target == "volatility":
-            yield target, "long", "long means", past.means("mean", (36, 120))
+            yield target, "long", "long mean", past.means("mean", (120,))
 
     volume = Lookback(panel.series["volume_level"], months)
     level = sum(volume.means("mean", HAR_WINDOWS).values()) / len(HAR_WINDOWS)

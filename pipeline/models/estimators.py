@@ -13,6 +13,7 @@ from tsrga_core.baselines import IRRRCV, VAR, BlockLassoCV, ReducedRank
 from tsrga_core.products.interface import FoldedMoments
 
 AMPLE_ROWS = 5000
+MANY_ROWS = 20_000
 Purpose = Literal["paper", "prices", "text"]
 
 
@@ -77,6 +78,8 @@ def tsrga_estimator(purpose: Purpose, rows: int) -> TSRGACV:
     if purpose == "text":  # a year of rows repeats one filing, so text needs far more shrinkage
         return TSRGACV(thresholds=[1e-2, 1e-3, 1e-4], alphas=[0.1, 1, 10], edges=[0], max_ranks=[1, 2], max_steps=100)
     # Rows overlap and share their errors, so validation says how far above the noise edge a direction must stand.
+    if rows >= MANY_ROWS:  # stage one may then run on, since the edge alone drops the blocks that are noise
+        return TSRGACV(thresholds=[3e-5], alphas=[0.1], edges=[0.5, 1.0, 2.0], max_steps=100)
     # It would shrink too much, the folds being shorter than the final fit, so the penalty's range follows the rows.
     alphas = [alpha * max(1.0, AMPLE_ROWS / rows) for alpha in (0.03, 0.1)]
     return TSRGACV(thresholds=[3e-3, 3e-4, 3e-5], alphas=alphas, edges=[0.5, 1.0, 2.0, 4.0], max_steps=100)

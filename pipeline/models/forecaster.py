@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from pipeline.design.editions import RETRAIN, first_features, require_features
+from pipeline.design.editions import RETRAIN, edition_of, first_features, require_features
 from pipeline.design.problem import Design, Vocabulary
 from pipeline.design.rows import why_not
 from pipeline.design.text_features import Topics, filings_used
@@ -104,6 +104,7 @@ class Forecaster:
         }
         slopes = [pair for of in models.values() for model in of.values() for pair in model.linear.slopes.items()]
         sectors, edition = tuple(tree["sectors"].tolist()), int(tree.get("edition", 1))
+        edition_of(edition)
         if edition == 1:
             features = first_features(dict(slopes), sectors, {each.section: each.lsi.basis.shape[1] for each in topics})
         else:

@@ -10,30 +10,35 @@ import pytest
 
 from app.mpi import find_launcher
 from pipeline.design.blocks import Block
+from pipeline.jobs import training
+from pipeline.jobs.ranks import launcher
 from pipeline.models.cluster import share_out
 from pipeline.runs import catalogue
+from pipeline.workspace.settings import TrainSettings
 
 MPIEXEC = find_launcher()
 needs_mpi = pytest.mark.skipif(MPIEXEC is None, reason="no MPI is installed")
 
-# Runs the command, with rank 1 made to misbehave when it loads its blocks, or every rank made to list them.
+# Runs the command, with every rank made to list the text blocks that it builds or loads, and rank 1 to misbehave then.
 SPY = """
 import os, signal, sys
 from mpi4py import MPI
 from app.main import main
+from pipeline.design import text_features
 from pipeline.models import cluster
 
-fault, load, rank = sys.argv.pop(1), cluster.standardised, MPI.COMM_WORLD.rank
+fault, rank = sys.argv.pop(1), MPI.COMM_WORLD.rank
+load, build = cluster.standardised, text_features.text_block
 
-def spy(blocks):
-    os.write(1, "".join(f"loaded {rank} {block.name}\\n" for block in blocks if block.is_text).encode())
+def tell(deed, names):
+    os.write(1, "".join(f"{deed} {rank} {name}\\n" for name in names if name.startswith("item")).encode())
     if rank == 1 and fault == "raise":
         raise MemoryError("no room")
     if rank == 1 and fault == "die":
         os.kill(os.getpid(), signal.SIGKILL)
-    return load(blocks)
 
-cluster.standardised = spy
+cluster.standardised = lambda blocks: tell("loaded", [block.name for block in blocks]) or load(blocks)
+text_features.text_block = lambda name, *rest, **more: tell("built", [name]) or build(name, *rest, **more)
 main()
 """
 
@@ -41,6 +46,10 @@ main()
 def train(workspace, *launcher, flags=()):
     command = [*launcher, "train", "--topics", "12", "--models", "tsrga", *flags, "--workspace", workspace.root]
     return subprocess.run(command, capture_output=True, text=True, timeout=300, check=False)
+
+
+def told(result):
+    return {line for line in result.stdout.splitlines() if line.startswith(("built", "loaded"))}
 
 
 def assert_one_new_run_like_one_process(trained, copied):
@@ -59,13 +68,28 @@ def test_two_ranks_forecast_as_one_process_does(trained, copied):
 
 
 @needs_mpi
-def test_under_a_clusters_launcher_there_is_one_writer_and_each_rank_loads_its_own_text(trained, copied):
+def test_under_a_clusters_launcher_there_is_one_writer_and_the_texts_owner_builds_it(trained, copied):
     result = train(copied, MPIEXEC, "-n", "2", sys.executable, "-c", SPY, "none")
     assert result.returncode == 0, result.stderr
     assert result.stdout.count("RMSE on held-out") == 1
-    loaded = {line for line in result.stdout.splitlines() if line.startswith("loaded")}
-    assert loaded == {"loaded 0 item_7_topics_1_10", "loaded 1 item_7_topics_11_12"}
+    assert told(result) == {"built 1 item_7_topics_1_10", "built 1 item_7_topics_11_12"}
     assert_one_new_run_like_one_process(trained, copied)
+
+
+@needs_mpi
+def test_a_fit_to_rows_is_shared_by_blocks_and_equals_one_process(copied):
+    result = train(copied, MPIEXEC, "-n", "2", sys.executable, "-c", SPY, "none", flags=["--protocol", "paper"])
+    assert told(result) == {"built 1 item_7_topics_1_12", "loaded 1 item_7_topics_1_12"}
+    serial = training.train(copied, TrainSettings(protocol="paper", topics=12, models=("tsrga",)))
+    found, expected = (run.table("forecasts") for run in (catalogue.current(copied), serial))
+    pd.testing.assert_frame_equal(found, expected, rtol=0, atol=1e-6)
+
+
+def test_rank_0_gets_back_the_threads_that_only_the_launcher_limited(monkeypatch):
+    limits = {"OMP_NUM_THREADS": "3", "MKL_NUM_THREADS": "1", launcher.OWN_LIMITS: "MKL_NUM_THREADS"}
+    monkeypatch.setattr(os, "environ", limits)
+    launcher.lift_thread_limits()
+    assert limits == {"OMP_NUM_THREADS": "3"}
 
 
 @needs_mpi

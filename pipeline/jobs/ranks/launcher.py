@@ -28,6 +28,7 @@ OPEN_MPI = {
     "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
     "PRTE_MCA_hwloc_default_binding_policy": "none",
 }
+OWN_LIMITS = "TENKCAST_THREAD_LIMITS"  # names the THREAD_VARIABLES that `launch` set, not the user
 LOAD_CHECK = "import mpi4py; mpi4py.rc.initialize = False; import mpi4py.MPI"
 PR_SET_PDEATHSIG = 1
 NO_MPI = "Install it with `pip install mpich` (or load your cluster's MPI), or run with --ranks 1."
@@ -63,7 +64,8 @@ def launch(ranks: int, module: Sequence[str], hear: Callable[[str], None] | None
     if subprocess.run([sys.executable, "-P", "-c", LOAD_CHECK], capture_output=True, check=False).returncode:
         raise TenkcastError(f"--ranks {ranks} needs MPI, and no MPI library could be loaded. {NO_MPI}")
     threads = str(max(1, cores() // ranks))
-    defaults = dict.fromkeys(THREAD_VARIABLES, threads) | OPEN_MPI
+    unset = [name for name in THREAD_VARIABLES if name not in os.environ]
+    defaults = dict.fromkeys(unset, threads) | {OWN_LIMITS: " ".join(unset)} | OPEN_MPI
     # -P keeps a user's own app.py or pipeline.py in the current folder from shadowing ours.
     command = [launcher, "-n", str(ranks), sys.executable, "-P", "-m", *module]
     if "SLURM_STEP_ID" in os.environ:
@@ -86,6 +88,12 @@ def launch(ranks: int, module: Sequence[str], hear: Callable[[str], None] | None
     if status not in (0, 1, 2):
         raise TenkcastError(f"An MPI rank died (status {status}), perhaps for lack of memory. Nothing was stored.")
     return status
+
+
+def lift_thread_limits() -> None:
+    """Let a rank that mostly works alone use every core. Call it before numpy is loaded."""
+    for name in os.environ.pop(OWN_LIMITS, "").split():
+        os.environ.pop(name, None)
 
 
 def find_launcher() -> str | None:

@@ -10,6 +10,8 @@ import tempfile
 import traceback
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from functools import partial
+from importlib import import_module
 from pathlib import Path
 from pkgutil import resolve_name
 from typing import TYPE_CHECKING, Any
@@ -42,7 +44,7 @@ def on_ranks(ranks: int, job: str, *arguments: Any, progress: Progress) -> Any:
     with tempfile.TemporaryDirectory(prefix="tenkcast-") as folder:
         task, outcome = Path(folder, "task"), Path(folder, "outcome")
         task.write_bytes(pickle.dumps((job, arguments)))
-        launcher.launch(ranks, ["pipeline.jobs.ranks", str(task), str(outcome)], progress.note)
+        launcher.launch(ranks, ["pipeline.jobs.ranks", str(task), str(outcome)], partial(_hear, progress))
         if not outcome.exists():
             raise TenkcastError(RANK_FAILED)
         result = pickle.loads(outcome.read_bytes())
@@ -56,6 +58,8 @@ def lead(work: Callable[[], object]) -> None:
     if (comm := launcher.world()) is None:
         work()
         return
+    if comm.rank == 0:
+        launcher.lift_thread_limits()
     with _joining(comm) as cluster:
         if comm.rank == 0:
             work()
@@ -76,6 +80,12 @@ def do_task(task: Path, outcome: Path) -> None:
     outcome.write_bytes(pickle.dumps(result))
 
 
+def _hear(progress: Progress, line: str) -> None:
+    progress.note(line)
+    # The ranks have started, and all but one are idle: the moment to load what reading their result will need.
+    import_module("pipeline.runs.format")
+
+
 @contextmanager
 def _joining(comm: Any) -> Iterator["Cluster"]:
     from threadpoolctl import threadpool_limits
@@ -85,7 +95,9 @@ def _joining(comm: Any) -> Iterator["Cluster"]:
     from tsrga_core.parallel.threads import core_share
 
     _joined.append(cluster := Cluster(comm))
-    with threadpool_limits(core_share(Communicator(comm))):
+    share = core_share(Communicator(comm))
+    # The others sleep while rank 0 works alone, so it keeps all its threads.
+    with threadpool_limits(share if comm.rank else None):
         try:
             yield cluster
         except BaseException as error:

@@ -7,7 +7,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pipeline.design import series
+from pipeline.design.editions import EDITIONS, LATEST
 from pipeline.design.market import market_forecast
+from pipeline.design.outcomes import outcomes_of
 from pipeline.design.price_features import price_blocks
 from pipeline.design.protocols import build_design
 from pipeline.design.rows import Rows, eligible, walk_forward
@@ -38,6 +40,9 @@ def test_a_past_rows_features_and_market_forecast_are_those_of_its_own_month(kno
     for target in TARGETS:
         then = market_forecast(earlier.panel, target)
         np.testing.assert_allclose(then, market_forecast(known.panel, target)[: len(then)], atol=1e-12)
+    then, now = (outcomes_of(each.panel, rows, EDITIONS[LATEST], pooled=True) for each in (earlier, known))
+    for target in TARGETS:
+        np.testing.assert_allclose(then[target].error_scale[:], now[target].error_scale[:], atol=1e-12)
 
 
 def test_a_later_split_restating_past_volume_changes_no_feature(known):

@@ -13,13 +13,15 @@ from pipeline.workspace.settings import TrainSettings
 
 ORIGIN = pd.Period("2019-12")
 LAST_DAY = pd.Timestamp("2019-12-31")
+QUARTERS = {"periods": 30, "freq": "91D"}
 NEW_WORDS = "pandemic lockdown covenant default aardvark " * 40
 
 
-def fill(root, companies, prices, *filings):
+def fill(root, companies, prices, earnings, *filings):
     store = Store(Workspace(root))
     store.add_companies(companies)
     store.replace_prices(prices)
+    store.add_earnings(earnings)
     for frame in filings:
         store.add_filings(frame)
     return Workspace(root)
@@ -48,11 +50,17 @@ def worlds(trained, tmp_path_factory):
         for name, value in {"filing_date": LAST_DAY, "filing_year": 2021}.items()
     ]
     later.append(pd.DataFrame({"ticker": ["SIM008", "AAA"], "item_7": NEW_WORDS, "fiscal_year": 2019}))
+
+    # Each firm reports every thirteen weeks, one of them on the origin's last day. Then all dates go astray.
+    released = pd.concat(
+        pd.DataFrame({"ticker": ticker, "date": pd.date_range(end=LAST_DAY - pd.Timedelta(weeks=firm), **QUARTERS)})
+        for firm, ticker in enumerate(companies.ticker)
+    )
+    astray = pd.concat([future, newcomer])[["ticker", "date"]].sample(frac=0.03, random_state=0)
+    listed, prices = listed.drop(columns="earlier_ciks"), pd.concat([past, future, newcomer])
     return (
-        fill(root / "ends", companies, past, filings),
-        fill(
-            root / "goes-on", listed.drop(columns="earlier_ciks"), pd.concat([past, future, newcomer]), filings, *later
-        ),
+        fill(root / "ends", companies, past, released, filings),
+        fill(root / "goes-on", listed, prices, pd.concat([released, astray]), filings, *later),
     )
 
 
@@ -63,6 +71,7 @@ def test_a_training_ignores_all_that_comes_after_its_origin(worlds, protocol):
     assert ends.manifest.origin == str(ORIGIN)
     assert ends.table("forecasts").model.nunique() == 10
     assert ends.table("forecasts")[["forecast", "lower", "upper"]].notna().all(axis=None)
+    assert ("earnings" in ends.table("blocks").block.tolist()) == (protocol == "pooled")
     for name in ends.manifest.tables:
         pd.testing.assert_frame_equal(ends.table(name), goes_on.table(name), check_exact=True)
     np.testing.assert_equal(ends.arrays(), goes_on.arrays())  # the vocabulary, weights and basis too
