@@ -60,7 +60,7 @@ class Cluster:
         return [self._fit_rows(each) if isinstance(each, RowFit) else next(solved) for each in solutions]
 
     def fit(self, estimator: TSRGACV, blocks: Sequence[Block], Y: np.ndarray) -> ValidatedFit:
-        """On rank 0: fit Y (rows, 12), with the blocks shared among the ranks."""
+        """On rank 0: fit Y (rows, d), with the blocks shared among the ranks."""
         own, *others = share_out(blocks, self.size)
         self.in_fit = self.size > 1
         for rank, share in enumerate(others, start=1):
@@ -126,5 +126,6 @@ def share_out(blocks: Sequence[Block], ranks: int) -> list[list[Block]]:
 
 def _join(fit: ValidatedFit, share: ValidatedFit) -> ValidatedFit:
     """Add another rank's slopes. Every rank has the whole intercept already."""
-    folds = [mine + Linear(theirs.slopes) for mine, theirs in zip(fit.folds, share.folds, strict=True)]
-    return ValidatedFit(fit.final + Linear(share.final.slopes), folds)
+    pairs = zip((fit.final, *fit.folds), (share.final, *share.folds), strict=True)
+    final, *folds = (Linear(mine.slopes | theirs.slopes, mine.intercept) for mine, theirs in pairs)
+    return ValidatedFit(final, folds)

@@ -60,7 +60,8 @@ class Forecaster:
         """Return the forecast file's columns, `actual` left empty."""
         self.vocabulary.require_same(design.vocabulary)
         require_features(self.vocabulary.features, design.features)
-        frames, blocks = [], design.blocks.values()
+        names: list[tuple[str, str]] = []
+        pieces, blocks = [], design.blocks.values()
         for target, models in self.models.items():
             outcomes, rows = design.outcomes[target], design.rows_to_forecast(target)
             for name, model in models.items():
@@ -68,11 +69,16 @@ class Forecaster:
                 if row_of(name).blocks is None:
                     forecast += sum(part[rows] for part in outcomes.given.values())
                 reach = outcomes.error_scale[rows] * model.half_width
-                frame = by_horizon(design, rows, forecast=forecast, lower=forecast - reach, upper=forecast + reach)
-                frames.append(frame.assign(target=target, model=name))
-        table, origin = pd.concat(frames, ignore_index=True), design.known.origin
-        months = pd.period_range(origin, periods=HORIZONS + 1).astype(str)
-        return table.assign(origin=str(origin), month=months[table.horizon], actual=np.nan)
+                pieces.append((rows, forecast, reach, np.full(len(rows), len(names))))
+                names.append((target, name))
+        rows, forecast, reach, piece = map(np.concatenate, zip(*pieces, strict=True))
+        table = by_horizon(design, rows, forecast=forecast, lower=forecast - reach, upper=forecast + reach)
+        labels = pd.DataFrame(names, columns=["target", "model"]).take(piece.repeat(HORIZONS))
+        months = pd.period_range(design.known.origin, periods=HORIZONS + 1).astype(str)
+        origin, month = months[np.zeros(len(table), int)], months[table.horizon]
+        return table.assign(
+            target=labels.target.array, model=labels.model.array, origin=origin, month=month, actual=np.nan
+        )
 
     def to_arrays(self) -> dict[str, np.ndarray]:
         arrays = {"sectors": np.array(self.vocabulary.sectors, dtype=str), "edition": np.array(self.vocabulary.edition)}
@@ -117,8 +123,8 @@ class Forecaster:
 
 def by_horizon(design: Design, rows: np.ndarray, **columns: np.ndarray) -> pd.DataFrame:
     """Unfold (rows, 12) arrays into a row for each ticker and horizon."""
-    tickers = design.known.panel.tickers[design.rows.firm[rows]]
-    keys = {"ticker": tickers.repeat(HORIZONS), "horizon": np.tile(np.arange(1, HORIZONS + 1), len(rows))}
+    tickers = design.known.panel.tickers.take(design.rows.firm[rows].repeat(HORIZONS))
+    keys = {"ticker": tickers, "horizon": np.tile(np.arange(1, HORIZONS + 1), len(rows))}
     return pd.DataFrame(keys | {name: values.ravel() for name, values in columns.items()})
 
 

@@ -79,6 +79,7 @@ def test_under_a_clusters_launcher_there_is_one_writer_and_the_texts_owner_build
 @needs_mpi
 def test_a_fit_to_rows_is_shared_by_blocks_and_equals_one_process(copied):
     result = train(copied, MPIEXEC, "-n", "2", sys.executable, "-c", SPY, "none", flags=["--protocol", "paper"])
+    assert result.returncode == 0, result.stderr
     assert told(result) == {"built 1 item_7_topics_1_12", "loaded 1 item_7_topics_1_12"}
     serial = training.train(copied, TrainSettings(protocol="paper", topics=12, models=("tsrga",)))
     found, expected = (run.table("forecasts") for run in (catalogue.current(copied), serial))
