@@ -15,6 +15,7 @@ from pipeline.models.newcomers.cohort import SIGNALS
 from pipeline.models.newcomers.comparables import Population
 from pipeline.models.newcomers.levels import MIN_TEACHERS, TextLevels
 from pipeline.models.newcomers.model import PREFIX, NewcomerModel, under
+from pipeline.models.newcomers.outside.size import large_amount
 from pipeline.models.newcomers.outside.vetting import vet
 from pipeline.models.newcomers.outside.words import telling_words
 from pipeline.risk.companies import company_risk, period_risk
@@ -25,7 +26,8 @@ from pipeline.terms.basis import BASES
 from pipeline.terms.months import month_name
 from pipeline.workspace.folder import Workspace
 
-RARE = 0.01  # share of the population whose texts would be warned of
+RARE = 0.01  # share of the population whose texts would be called unlike the others
+FAR_SMALLER = 10  # times
 MOSTLY = 0.8  # share of index members from which the population counts as the index
 
 
@@ -62,7 +64,8 @@ def forecast_filing(workspace: Workspace, run: Run, text: str, name: str, sector
     firms = firms.join(company_risk(run)[["volatility", "beta"]])
     [nearest], [similarity] = population.nearest(direction)
     in_sector = f"its sector, {sector}" if sector else "its comparables' sectors; naming its own is more accurate"
-    warnings = *_oddities(population, similarity[0], int(counts.matrix.sum())), stale_note(run.manifest)
+    oddities = _oddities(population, similarity[0], int(counts.matrix.sum()))
+    warnings = *oddities, _smallness(text, Store(workspace), population.digests[nearest]), stale_note(run.manifest)
     return FilingForecast(
         name,
         run,
@@ -70,7 +73,7 @@ def forecast_filing(workspace: Workspace, run: Run, text: str, name: str, sector
         period_risk(run, forecasts).iloc[0],
         firms,
         firms.iloc[nearest].assign(similarity=similarity),
-        telling_words(text, counts, levels),
+        telling_words(text, counts, levels, population),
         f"Basis: text{f', and {in_sector}' if len(model.sectors) else ''}. Text gives no ground for volume or return.",
         _described(firms, run, Store(workspace).membership()),
         tuple(filter(None, warnings)),
@@ -118,12 +121,23 @@ def _oddities(population: Population, similarity: float, length: int) -> list[st
             f"This text is unlike all those that the model knows: its best similarity is {similarity:.2f}, where "
             f"{np.median(population.closest):.2f} is usual. The forecast and its interval may be far off."
         )
-    if length < np.quantile(population.lengths, RARE):
+    if length < np.quantile(population.lengths, RARE) / 2:
         found.append(
-            f"This text is shorter than nearly all those that the model knows: {length:,} telling words, where "
+            f"This text is far shorter than those that the model knows: {length:,} telling words, where "
             f"{np.median(population.lengths):,.0f} is usual. If it is an excerpt, give the whole discussion."
         )
     return found
+
+
+def _smallness(text: str, store: Store, comparables: np.ndarray) -> str | None:
+    stored = set(comparables.tolist()) & set(store.filings().digest)
+    own, theirs = large_amount(text), pd.Series([large_amount(each) for _, each in store.texts(stored)], dtype=float)
+    if not (own < theirs.min() and FAR_SMALLER * own < theirs.median()):
+        return None
+    return (
+        f"This company looks far smaller than its comparables: its large amounts are about ${own / 1e6:,.1f} million, "
+        f"theirs ${theirs.median() / 1e6:,.0f} million. Expect more volatility than is shown."
+    )
 
 
 def _described(firms: pd.DataFrame, run: Run, membership: pd.DataFrame) -> str:

@@ -14,6 +14,7 @@ class Population:
     """One share class of each company."""
 
     tickers: np.ndarray  # (firms,)
+    digests: np.ndarray  # (firms,) of their texts
     directions: np.ndarray  # (firms, topics), whose products are cosines
     sector_levels: np.ndarray  # (firms, levels)
     lengths: np.ndarray  # (firms,) words counted
@@ -56,4 +57,4 @@ class Population:
         return table[np.isfinite(table.similarity)].reset_index(drop=True)
 
 
-NOBODY = Population(np.array([], dtype=str), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0))
+NOBODY = Population(np.zeros(0, str), np.zeros(0, str), np.zeros((0, 0)), np.zeros((0, 0)), np.zeros(0), np.zeros(0))

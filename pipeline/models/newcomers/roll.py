@@ -112,6 +112,7 @@ def _compare(
     members = written.iloc[chosen.index]
     population = Population(
         members.index.to_numpy(dtype=str),
+        members.digest.to_numpy(dtype=str),
         directions[chosen.index],
         model.sector_levels(members.sector),
         members.length.to_numpy(dtype=int),

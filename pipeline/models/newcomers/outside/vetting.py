@@ -20,7 +20,7 @@ FINANCIAL = """accru acquisit amort asset borrow capit cash compens cost credit 
     earn equiti expenditur expens financ financi fiscal gross impair incom increas interest invest liabil liquid loan
     loss margin net oblig offset oper payabl payment price profit quarter receiv revenu sale segment share tax"""
 LEAST_FINANCIAL = 0.07  # share of those among the words counted
-LEAST_DISTINCT = 8  # of them
+LEAST_DISTINCT = 6  # of them
 LEAST_KNOWN = 0.8  # share of the words counted that the model knows, for a text without sentences
 WANTED = "Give the Management's Discussion and Analysis of a 10-K, an S-1 or a Form 10."
 

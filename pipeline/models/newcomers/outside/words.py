@@ -1,7 +1,8 @@
 """The words of one text that raise and lower its forecast most.
 
 A forecast is linear in the weighted stems, so a stem's effect is its slope times how much more this text uses it than
-the average one. Names and boilerplate still count in the forecast; they are only left off the list.
+the average one. Names and boilerplate still count in the forecast; they are only left off the list. So is a word whose
+slope only offsets other words': across the population, its use must go with the forecast in the same direction.
 """
 
 import re
@@ -12,13 +13,17 @@ import pandas as pd
 
 from pipeline.features.text.counts import WordCounts
 from pipeline.models.newcomers.cohort import LEVELS
+from pipeline.models.newcomers.comparables import Population
 from pipeline.models.newcomers.levels import TextLevels
 
 A_SIDE = 10
 LEAST_SHARE = 0.05  # of the companies: a word that fewer use is a name or a product
 LEAST_LOWER_CASE = 0.3  # share of a word's uses; names, places, months and headings have capitals
 LEAST_LETTERS = 4
-BOILERPLATE = """accompanying according additional additionally amount analysis annual applicable approximately
+LEAST_USES = 3
+LEAST_CORRELATION = 0.15
+BOILERPLATE = """able area aspect brought hereof hereto thereafter thereof thereto thereunder understand
+    accompanying according additional additionally amount analysis annual applicable approximately
     associated based basis beginning believe business certain change company compared comparable comparison condition
     consist consolidated contents continue corporation corresponding current date described detail discussed discussion
     driven ended ending existing expect financial fiscal following form forward further future general generally given
@@ -29,26 +34,15 @@ BOILERPLATE = """accompanying according additional additionally amount analysis 
     year"""
 
 
-def telling_words(text: str, counts: WordCounts, levels: TextLevels) -> pd.DataFrame:
+def telling_words(text: str, counts: WordCounts, levels: TextLevels, population: Population) -> pd.DataFrame:
     """Return target, word and effect (on log variance, or on beta), the strongest first on each side."""
-    from pipeline.features.text.tokens import stem
-
     space = levels.space
     surplus = space.of(counts).toarray()[0] - space.centre
     words = counts.whole_words().reindex(space.vocabulary)
-    uses = Counter(re.findall(r"[^\W\d_]+", text))
-    in_lower_case = pd.Series([uses[word] for word in counts.words], counts.stems).groupby(level=0).sum()
-    listed = (
-        (surplus > 0)
-        & (space.share >= LEAST_SHARE)
-        & (words.astype("str").str.len() >= LEAST_LETTERS).to_numpy()
-        & ~np.isin(space.vocabulary, [stem(word) for word in BOILERPLATE.split()])
-        & (
-            in_lower_case.reindex(space.vocabulary).to_numpy()
-            >= _least_lower_case(text) * _uses(counts, space.vocabulary)
-        )
-    )
+    listed = (surplus > 0) & (space.share >= LEAST_SHARE) & words.index.isin(_plain_stems(text, counts))
     effects = surplus[listed, None] * (space.basis[listed] @ levels.slopes)
+    uses, verdicts = (_standard(population.directions @ each) for each in (space.basis[listed].T, levels.slopes))
+    effects *= np.sign(effects) * (uses.T @ verdicts) >= LEAST_CORRELATION
     frames = []
     for target, effect in zip(LEVELS, effects.T, strict=True):
         rows = pd.DataFrame({"target": target, "word": words[listed].to_numpy(), "effect": effect})
@@ -56,9 +50,17 @@ def telling_words(text: str, counts: WordCounts, levels: TextLevels) -> pd.DataF
     return pd.concat(frames, ignore_index=True)
 
 
-def _uses(counts: WordCounts, vocabulary: np.ndarray) -> np.ndarray:
-    return counts.by_stem(vocabulary).toarray()[0]
+def _plain_stems(text: str, counts: WordCounts) -> pd.Index:
+    """Return the stems of the text that it repeats, and that are neither names nor boilerplate."""
+    from pipeline.features.text.tokens import stem
+
+    written = Counter(re.findall(r"[^\W\d_]+", text.lower() if text.isupper() else text))
+    uses = pd.DataFrame({"all": counts.matrix.sum(axis=0), "lower": [written[word] for word in counts.words]})
+    uses = uses[[len(word) >= LEAST_LETTERS for word in counts.words]].groupby(pd.Series(counts.stems)).sum()
+    plain = uses.index[(uses["all"] >= LEAST_USES) & (uses.lower >= LEAST_LOWER_CASE * uses["all"])]
+    return plain.difference([stem(word) for word in BOILERPLATE.split()])
 
 
-def _least_lower_case(text: str) -> float:
-    return 0.0 if text.isupper() else LEAST_LOWER_CASE
+def _standard(columns: np.ndarray) -> np.ndarray:
+    columns = columns - columns.mean(axis=0)
+    return columns / np.maximum(np.linalg.norm(columns, axis=0), 1e-12)
