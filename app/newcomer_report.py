@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from app.console import SIMULATED, say, show_table
 from app.risk_report import with_interval
 from pipeline.evaluation import track_record
+from pipeline.runs.age import stale_note
 from pipeline.runs.format import Run
 from pipeline.terms.months import month_name
 from pipeline.terms.targets import TARGETS
@@ -33,6 +34,8 @@ def show_filing(found: "FilingForecast") -> None:
         for verb, side in (("raise", words.effect > 0), ("lower", words.effect < 0)):
             say(f"Words that {verb} {target}: {', '.join(words.word[side]) or 'none'}")
     say(f"\n{found.population}")
+    if stale := stale_note(manifest):
+        say(stale)
 
 
 def show_newcomer_scores(run: Run) -> None:

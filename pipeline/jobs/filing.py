@@ -19,7 +19,6 @@ from pipeline.models.newcomers.outside.size import large_amount
 from pipeline.models.newcomers.outside.vetting import vet
 from pipeline.models.newcomers.outside.words import telling_words
 from pipeline.risk.companies import company_risk, period_risk
-from pipeline.runs.age import stale_note
 from pipeline.runs.format import TABLES, Run
 from pipeline.store import Store
 from pipeline.terms.basis import BASES
@@ -65,7 +64,7 @@ def forecast_filing(workspace: Workspace, run: Run, text: str, name: str, sector
     [nearest], [similarity] = population.nearest(direction)
     in_sector = f"its sector, {sector}" if sector else "its comparables' sectors; naming its own is more accurate"
     oddities = _oddities(population, similarity[0], int(counts.matrix.sum()))
-    warnings = *oddities, _smallness(text, Store(workspace), population.digests[nearest]), stale_note(run.manifest)
+    warnings = *oddities, _smallness(text, Store(workspace), population.digests[nearest])
     return FilingForecast(
         name,
         run,
@@ -73,7 +72,7 @@ def forecast_filing(workspace: Workspace, run: Run, text: str, name: str, sector
         period_risk(run, forecasts).iloc[0],
         firms,
         firms.iloc[nearest].assign(similarity=similarity),
-        telling_words(text, counts, levels, population),
+        telling_words(text, counts, levels, population, has_sector=bool(sector)),
         f"Basis: text{f', and {in_sector}' if len(model.sectors) else ''}. Text gives no ground for volume or return.",
         _described(firms, run, Store(workspace).membership()),
         tuple(filter(None, warnings)),

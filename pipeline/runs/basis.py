@@ -5,7 +5,7 @@ import pandas as pd
 from pipeline.runs.format import Run
 
 SOURCES = {
-    "text": "its 10-K and its sector, as it has no month of prices",
+    "text": "its 10-K, as it has no month of prices",
     "sector": "its sector's mean, as it has no month of prices",
     "prices": "{months} of its own prices ({weight:.0%} of the volatility), and its sector for the rest",
     "prices and text": "{months} of its own prices ({weight:.0%} of the volatility), and its 10-K for the rest",

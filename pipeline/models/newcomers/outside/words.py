@@ -20,8 +20,9 @@ A_SIDE = 10
 LEAST_SHARE = 0.05  # of the companies: a word that fewer use is a name or a product
 LEAST_LOWER_CASE = 0.3  # share of a word's uses; names, places, months and headings have capitals
 LEAST_LETTERS = 4
-LEAST_USES = 3
-LEAST_CORRELATION = 0.15
+LEAST_USES = 2
+LEAST_CORRELATION = 0.1
+SECTOR_PENALTY = 1.0
 BOILERPLATE = """able area aspect brought hereof hereto thereafter thereof thereto thereunder understand
     accompanying according additional additionally amount analysis annual applicable approximately
     associated based basis beginning believe business certain change company compared comparable comparison condition
@@ -34,14 +35,20 @@ BOILERPLATE = """able area aspect brought hereof hereto thereafter thereof there
     year"""
 
 
-def telling_words(text: str, counts: WordCounts, levels: TextLevels, population: Population) -> pd.DataFrame:
+def telling_words(
+    text: str, counts: WordCounts, levels: TextLevels, population: Population, has_sector: bool
+) -> pd.DataFrame:
     """Return target, word and effect (on log variance, or on beta), the strongest first on each side."""
-    space = levels.space
+    space, slopes, known = levels.space, levels.slopes, population.directions
+    if not has_sector:  # the words then also choose the comparables whose sectors stand in; this is that part's trend
+        sectors = population.sector_levels - population.sector_levels.mean(axis=0)
+        trend = np.linalg.solve(known.T @ known + SECTOR_PENALTY * np.eye(known.shape[1]), known.T @ sectors)
+        slopes = slopes + trend / np.linalg.norm(space.of(counts).toarray() - space.centre)
     surplus = space.of(counts).toarray()[0] - space.centre
     words = counts.whole_words().reindex(space.vocabulary)
     listed = (surplus > 0) & (space.share >= LEAST_SHARE) & words.index.isin(_plain_stems(text, counts))
-    effects = surplus[listed, None] * (space.basis[listed] @ levels.slopes)
-    uses, verdicts = (_standard(population.directions @ each) for each in (space.basis[listed].T, levels.slopes))
+    effects = surplus[listed, None] * (space.basis[listed] @ slopes)
+    uses, verdicts = (_standard(known @ each) for each in (space.basis[listed].T, slopes))
     effects *= np.sign(effects) * (uses.T @ verdicts) >= LEAST_CORRELATION
     frames = []
     for target, effect in zip(LEVELS, effects.T, strict=True):
