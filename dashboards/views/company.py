@@ -3,7 +3,7 @@
 import pandas as pd
 import streamlit as st
 
-from dashboards import controls, elements, wording
+from dashboards import comparables, controls, elements, wording
 from dashboards.charts import rankings, timelines
 from dashboards.figures import periods, reasons, units
 from dashboards.figures.outlook import BOUNDS, MODEL, Outlook
@@ -39,8 +39,10 @@ def show(visit: Visit) -> None:
         with column:
             elements.year_ahead(outlook.run, target, *means)
     _year_interval(outlook, visit.ticker)
+    comparables.show_basis(outlook, visit.ticker)
     _filing(outlook, firm)
     _four_targets(outlook, visit.ticker)
+    comparables.show_comparables(outlook, visit.ticker)
 
     st.divider()
     controls.choose_target(visit)
@@ -64,13 +66,16 @@ def _year_interval(outlook: Outlook, ticker: str) -> None:
 def _filing(outlook: Outlook, firm: pd.Series) -> None:
     used = [target for target in outlook.targets if reasons.uses_text(outlook.run.path, target)]
     if pd.notna(firm.text_note):
-        said = f"{'No text' if pd.notna(firm.reason) else 'Forecast from prices alone'}: {firm.text_note}."
+        said = f"{'No text' if firm.basis != 'prices' else 'Forecast from prices alone'}: {firm.text_note}."
     else:
         if pd.notna(firm.filing_date):
             said = f"10-K filed on {wording.day(firm.filing_date)}."
         else:
             said = f"10-K filed in {firm.filing_year}, day unknown." if pd.notna(firm.filing_year) else "Undated 10-K."
-        said += f" Text is used for {', '.join(used)}." if used else f" This run uses no text: {wording.TEXT_FAILED}."
+        if pd.isna(firm.own_weight):
+            said += (
+                f" Text is used for {', '.join(used)}." if used else f" Its text is not used: {wording.TEXT_FAILED}."
+            )
     with st.container(horizontal=True, vertical_alignment="center"):
         st.markdown(":material/description:", width="content")
         st.text(said)
@@ -104,6 +109,8 @@ def _four_targets(outlook: Outlook, ticker: str) -> None:
                 note = f":orange-badge[no skill] {wording.NO_SKILL}"
             elements.section(TARGETS[target].label, f"{note} {elements.survivors(outlook.run, target)}")
             timeline, sector = outlook.timeline(target, [ticker], HISTORIES[years]), None
+            if timeline.isna().all(axis=None):
+                continue
             if with_sector:
                 median = outlook.timeline(target, peers, HISTORIES[years])
                 sector = median.actual.fillna(median.forecast)

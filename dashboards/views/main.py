@@ -27,6 +27,7 @@ def main() -> None:
     pages = [
         st.Page("overview.py", title="Overview", default=True),
         st.Page("company.py", title="Company"),
+        st.Page("filing.py", title="Filing"),
         st.Page("portfolio.py", title="Portfolio"),
         st.Page("track_record.py", title="Track record"),
         st.Page("model.py", title="Model"),
