@@ -25,7 +25,9 @@ class Remarks:
     def __init__(self) -> None:
         self._subjects: dict[str, dict[str, None]] = {}
 
-    def add(self, remark: str, subject: str) -> None:
+    def add(self, remark: str, subject: str, first: bool = False) -> None:
+        if first and remark not in self._subjects:
+            self._subjects = {remark: {}} | self._subjects
         self._subjects.setdefault(remark, {})[os.path.basename(subject)] = None
 
     def sentences(self) -> tuple[str, ...]:

@@ -54,6 +54,12 @@ def is_gap(column: pd.Series) -> pd.Series:
     return column.isna() | plain.isin(GAPS) | plain.str.fullmatch(SPREADSHEET_ERROR)
 
 
+def has_values(column: pd.Series) -> bool:
+    if not is_text(column):
+        return not pd.isna(column.to_numpy()).all()
+    return not (is_gap(column.head(10)).all() and is_gap(column).all())
+
+
 def unguarded(column: pd.Series) -> pd.Series:
     """Remove the apostrophe with which an export keeps a spreadsheet from running text."""
     text = column.astype("str")

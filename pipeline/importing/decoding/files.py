@@ -21,7 +21,7 @@ from typing import IO, Any
 from pipeline.errors import TenkcastError
 from pipeline.importing import limits
 
-TABLE_SUFFIXES = {".csv", ".tsv", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls"}
+TABLE_SUFFIXES = {".csv", ".tsv", ".parquet", ".pq", ".xlsx", ".xlsm", ".xls", ".dta"}
 DATA_SUFFIXES = TABLE_SUFFIXES | {".txt", ".json", ".jsonl", ".ndjson"}
 PAGE_SUFFIXES = {".htm", ".html", ".xhtml", ".md", ".markdown"}
 PACKED_SUFFIXES = {".gz", ".bz2", ".xz"}

@@ -1,7 +1,8 @@
-"""CSV, Excel, Parquet and JSON files as tables. The content decides the format, more than the name."""
+"""CSV, Excel, Parquet, Stata and JSON files as tables. The content decides the format, more than the name."""
 
 import itertools
 import re
+import struct
 import warnings
 import zipfile
 from collections.abc import Iterator
@@ -46,6 +47,8 @@ def read_tables(file: InputFile, vocabulary: Vocabulary, encoding: str | None, t
         yield from _parquet(file, vocabulary, texts)
     elif head.startswith(ZIP):
         yield from _workbook(file, vocabulary)
+    elif file.suffix == ".dta":
+        yield table_from_frame(file.name, _stata(file), vocabulary)
     elif file.suffix in (".parquet", ".pq"):
         raise TenkcastError(f"{file.name} is not Parquet, or is damaged. Export or download it again.")
     elif records.is_json(file):
@@ -88,6 +91,14 @@ def sheet_rows(file: InputFile) -> Iterator[tuple[str, str, Iterator[Row]]]:
         for sheet in sheets:
             name = file.name if len(sheets) == 1 else f"{file.name}, sheet {sheet.title}"
             yield name, sheet.title, rows(sheet)
+
+
+def _stata(file: InputFile) -> pd.DataFrame:
+    with file.open_seekable() as stream:
+        try:
+            return pd.read_stata(stream)
+        except (ValueError, LookupError, OverflowError, struct.error) as error:
+            raise TenkcastError(f"{file.name} cannot be read as Stata's ({quoted(error)}). Save it as CSV.") from error
 
 
 def _parquet(file: InputFile, vocabulary: Vocabulary, texts: bool) -> Iterator[Table]:

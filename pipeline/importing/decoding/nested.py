@@ -160,7 +160,7 @@ def _is_keyed(value: dict[str, Any]) -> bool:
 
 def _holds_table(record: dict[str, Any]) -> bool:
     """Whether a list's item wraps a table, or is a row with at most a small object or list in a cell."""
-    return any(
+    return not isinstance(record.get("date"), str) and any(
         isinstance(part, list) and part and (isinstance(part[0], list | dict) or key in ("timestamp", "t", "date"))
         for key, part in record.items()
     )

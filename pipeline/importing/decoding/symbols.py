@@ -11,6 +11,7 @@ RIC_ENDING = r"\.(?:O|OQ|N|P|Z|PK)(?:\^[A-L]\d\d)?$|(?<=[A-Z]{4})\.K(?:\^[A-L]\d
 ENDING = r"[-:]USA?$|\.(?:XNAS|XNYS|NYSE|NASDAQ|INDX)$| U[APRFV](?: EQUITY)?$|(?<! U[SNWQ]) EQUITY$"
 BEGINNING = r"^(?:NASDAQ(?:GS|GM|CM)|NYSEAM|XNAS|XNYS|ARCX|I): ?|^(?:WIKI|EOD)/|^US\.(?=\w\w)"
 MARKS = re.compile(f"{RIC_ENDING}|{ENDING}|{BEGINNING}")
+ALWAYS_LETTERED = frozenset({"AKO", "BF", "BRK", "CRD", "FCE", "JW", "LGF", "MOG", "RDS"})  # in every class
 PLAIN = re.compile(r"\^?[A-Z][A-Z0-9]{0,4}([-.][A-Z]{1,2})?")
 
 
@@ -19,7 +20,7 @@ def plain_ticker(text: str, among_rics: bool = False) -> str:
     """Return "AAPL" for "AAPL.O" or "NasdaqGS:AAPL". Only `among_rics` is .A an exchange rather than a share class."""
     written = RIC_CLASS.sub(r"\1-\2", text.strip())
     bare = MARKS.sub("", " ".join(written.upper().split()))
-    return normalise(re.sub(r"\.[AK]$", "", bare) if among_rics else bare)
+    return normalise(re.sub(r"\.[AK]$", "", bare) if among_rics and bare[:-2] not in ALWAYS_LETTERED else bare)
 
 
 def has_rics(names: list[str]) -> bool:

@@ -67,7 +67,7 @@ def lines(file: InputFile, stream: IO[str], longest: int) -> Iterator[str]:
 def is_windows_1252(file: InputFile, western_only: bool) -> bool:
     """Whether some of a file is read as Windows-1252. With `western_only`, another script is refused, not guessed."""
     head = file.head()
-    if head.startswith((ZIP, PARQUET)) or _marked_encoding(head) not in (None, "utf-8-sig"):
+    if head.startswith((ZIP, PARQUET)) or file.suffix == ".dta" or _marked_encoding(head) not in (None, "utf-8-sig"):
         return False
     _check_is_text(file, head)
     found = False

@@ -1,4 +1,4 @@
-"""Whether what was read is daily prices at all."""
+"""Whether what was read is daily prices at all, and what was passed over."""
 
 import re
 
@@ -7,12 +7,18 @@ import pandas as pd
 
 from pipeline.errors import TenkcastError
 from pipeline.importing.context import NoDataError, Remarks
-from pipeline.importing.prices.quotations import Timelines
+from pipeline.importing.decoding.cells import has_values
+from pipeline.importing.decoding.symbols import looks_like_ticker
+from pipeline.importing.decoding.tables import simplify
+from pipeline.importing.prices.header.fields import LIKE_AN_ADJUSTMENT
+from pipeline.importing.prices.layouts import PriceLayout
+from pipeline.importing.prices.quotations import NOT_UNDERSTOOD, Timelines
+from pipeline.store.changes import name_some
 
 LONGEST_DAILY_GAP = 4  # days: a weekend and a holiday
 RETURNS = "{} seems to hold returns, not prices. Import the closing prices that they were worked out from."
 VOLUMES = "{} seems to hold volumes, not prices. Import a table with Close and Volume columns."
-NOT_PRICES = "Columns that hold no prices were left out"
+NOT_PRICES = "Columns that are not a ticker's prices were left out"
 SAMPLED_ROWS = 5_000
 
 
@@ -25,16 +31,22 @@ def check_name(about: str, name: str) -> None:
         )
 
 
-def only_prices(name: str, rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame:
-    """Refuse a table of returns or volumes. A few such columns among prices, and prices of zero, are left out."""
+def only_prices(name: str, rows: pd.DataFrame, unstated: bool, remarks: Remarks) -> pd.DataFrame:
+    """Refuse a table of returns or volumes. A few such columns among prices, and prices of zero, are left out.
+
+    Where the header leaves it `unstated` what the columns hold, so is a flag or a constant rate.
+    """
     values = rows["adj_close"].to_numpy()
     sample = values[:: len(values) // SAMPLED_ROWS + 1]
-    if (values < 0).any() or np.mean(np.abs(sample - 1) < 0.1) > 0.1 or np.mean(sample > 10_000) > 0.1:
+    if unstated or (values < 0).any() or np.mean(np.abs(sample - 1) < 0.1) > 0.1 or np.mean(sample > 10_000) > 0.1:
         priced = rows.loc[~np.isnan(values), ["ticker", "date", "adj_close"]].sort_values("date", kind="stable")
-        verdicts = {ticker: _refusal(own.to_numpy()) for ticker, own in priced.groupby("ticker")["adj_close"]}
-        others = {str(ticker): verdict for ticker, verdict in verdicts.items() if verdict}
+        series = {str(ticker): own.to_numpy() for ticker, own in priced.groupby("ticker")["adj_close"]}
+        verdicts = {ticker: _refusal(own) for ticker, own in series.items()}
+        others = {ticker: verdict for ticker, verdict in verdicts.items() if verdict}
         if others and (2 * len(others) > len(verdicts) or _are_all_small(priced["adj_close"])):
             raise TenkcastError(next(iter(others.values())).format(name))
+        flags = [ticker for ticker, own in series.items() if unstated and _is_flag_or_rate(own)]
+        others |= dict.fromkeys(flags if len({*flags, *others}) < len(series) else [], NOT_PRICES)
         for ticker in others:
             remarks.add(NOT_PRICES, ticker)
         rows = rows[~rows["ticker"].isin(others)] if others else rows
@@ -44,6 +56,10 @@ def only_prices(name: str, rows: pd.DataFrame, remarks: Remarks) -> pd.DataFrame
     if not usable.any():
         raise NoDataError(f"{name} has no price above zero. Export it again.")
     return rows if usable.all() else rows[usable]
+
+
+def _is_flag_or_rate(values: np.ndarray) -> bool:
+    return len(values) >= 15 and values.max() <= 1 and len(np.unique(values)) <= 2
 
 
 def _are_all_small(values: pd.Series) -> bool:
@@ -89,3 +105,19 @@ def check_daily(name: str, prices: pd.DataFrame, lines: Timelines, remarks: Rema
             )
     if saturday + sunday:
         remarks.add("Some prices fall on weekends", name)
+
+
+def remark_on_unknown(layout: PriceLayout, among_tickers: bool, remarks: Remarks) -> None:
+    # Beside a close and no other field, tickers' names may mean a wide table, or else indicators such as RSI.
+    lone = layout.quotes[0].columns.keys() == {"date", "close"} and layout.quotes[0].ticker is None
+    named = [layout.table.header[column] for column in layout.unknown]
+    if lone and len(tickers := [name for name in named if name.isupper() and looks_like_ticker(name)]) > 1:
+        remarks.add(
+            f"Only the column of closes was read; remove it if {name_some(tickers)} are tickers", layout.table.name
+        )
+    for column in layout.unknown:
+        heading = layout.table.header[column]
+        if LIKE_AN_ADJUSTMENT.search(simplify(heading)) and has_values(layout.cells[column]):
+            remarks.add(NOT_UNDERSTOOD.format(repr(heading[:40])), layout.table.name)
+        elif among_tickers:
+            remarks.add(NOT_PRICES, heading[:40].replace("/", " "))

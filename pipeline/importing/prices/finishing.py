@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import PurePath
 
 import pandas as pd
 
@@ -65,7 +64,7 @@ class PriceImport:
         check_daily(name, rows, lines, remarks)
         adjustment = Adjustment(replace(quotations, rows=rows), lines, remarks)
         prices = adjustment.prices()
-        remarks.add(_account(quotations, adjustment.made), PurePath(name).name)
+        remarks.add(_account(quotations, adjustment.made), name, first=True)
         if prices["volume"].isna().all() and (prices["ticker"] != MARKET).any():
             remarks.add("No volume, which volume forecasts need", name)
         return prices

@@ -9,6 +9,7 @@ from pipeline.errors import TenkcastError
 from pipeline.importing.context import Hints, NoDataError, Remarks
 from pipeline.importing.decoding.cells import (
     decimal_mark,
+    has_values,
     is_gap,
     is_text,
     read_loose_numbers,
@@ -19,9 +20,9 @@ from pipeline.importing.decoding.dates import read_dates
 from pipeline.importing.decoding.filenames import ticker_in
 from pipeline.importing.decoding.files import InputFile
 from pipeline.importing.decoding.symbols import plain_ticker
-from pipeline.importing.decoding.tables import Table, simplify
+from pipeline.importing.decoding.tables import Table
 from pipeline.importing.prices import checks
-from pipeline.importing.prices.header.fields import LIKE_AN_ADJUSTMENT, PRICE_ROLES
+from pipeline.importing.prices.header.fields import PRICE_ROLES
 from pipeline.importing.prices.header.headings import UNSTATED
 from pipeline.importing.prices.header.titles import ticker_around
 from pipeline.importing.prices.layouts import PriceLayout, Quote, find_layout
@@ -65,12 +66,12 @@ def read_quotations(file: InputFile, table: Table, hints: Hints, remarks: Remark
     first = quotes[0]
     names = {role: table.header[column] for role, column in first.columns.items()}
     roles = {quote.price_role for quote in quotes}
-    _remark_on_unknown(layout, UNSTATED in roles, remarks)
+    checks.remark_on_unknown(layout, UNSTATED in roles, remarks)
     if UNSTATED in roles:
         checks.check_name(table.sheet if table.sheet and table.name != file.name else file.stem, table.name)
     stamps = cells[first.columns["date"]].head(5_000)
     intraday = stamps.is_unique and len(stamps) > 2 * rows["date"].head(len(stamps)).nunique()
-    rows = checks.only_prices(table.name, rows, remarks)
+    rows = checks.only_prices(table.name, rows, UNSTATED in roles, remarks)
     adjusted_volume = first.volume_role == "adjusted_volume"
     return Quotations(table.name, rows, layout.shape, vendor, names, frozenset(roles), adjusted_volume, intraday)
 
@@ -78,7 +79,7 @@ def read_quotations(file: InputFile, table: Table, hints: Hints, remarks: Remark
 def _filled(layout: PriceLayout, quote: Quote, remarks: Remarks) -> _Filled | None:
     def best(roles: tuple[str, ...]) -> str | None:
         return next(
-            (role for role in roles if role in quote.columns and _has_values(layout.cells[quote.columns[role]])), None
+            (role for role in roles if role in quote.columns and has_values(layout.cells[quote.columns[role]])), None
         )
 
     price = best((*PRICE_ROLES, UNSTATED, *["return"] * layout.vendor.negative_quotes))
@@ -92,12 +93,6 @@ def _filled(layout: PriceLayout, quote: Quote, remarks: Remarks) -> _Filled | No
     if volume in quote.columns:
         columns["volume"] = quote.columns[volume]
     return _Filled(quote.ticker, columns, price, volume)
-
-
-def _has_values(column: pd.Series) -> bool:
-    if not is_text(column):
-        return not pd.isna(column.to_numpy()).all()
-    return not (is_gap(column.head(10)).all() and is_gap(column).all())
 
 
 def _priced_rows(table: Table, cells: pd.DataFrame, quotes: list[_Filled], remarks: Remarks) -> pd.DataFrame:
@@ -159,7 +154,7 @@ def _numbers(
     if quotes[0].price_role == "return":
         prices = np.ones(len(closes))
     else:
-        if is_text(closes) and closes.head(200).str.endswith("%").mean() > 0.5:
+        if is_text(closes) and closes.head(200).str.contains(r"%$|^\(").mean() > 0.2:
             raise TenkcastError(checks.RETURNS.format(table.name))
         prices = read_numbers(table, closes, "price", price_mark or volume_mark).to_numpy()
     if layout.vendor.negative_quotes:
@@ -212,12 +207,3 @@ def _tickers(
     else:
         names = read_tickers(table, pd.Series([quote.ticker for quote in quotes], dtype="str"), remarks=remarks).array
     return names.repeat(len(cells))
-
-
-def _remark_on_unknown(layout: PriceLayout, among_tickers: bool, remarks: Remarks) -> None:
-    for column in layout.unknown:
-        heading = layout.table.header[column]
-        if LIKE_AN_ADJUSTMENT.search(simplify(heading)) and _has_values(layout.cells[column]):
-            remarks.add(NOT_UNDERSTOOD.format(repr(heading[:40])), layout.table.name)
-        elif among_tickers:
-            remarks.add(checks.NOT_PRICES, heading[:40].replace("/", " "))

@@ -11,9 +11,10 @@ import pandas as pd
 
 from pipeline.errors import TenkcastError
 from pipeline.importing.context import Remarks
+from pipeline.importing.decoding.symbols import ALWAYS_LETTERED
 
 # CRSP gives a class to NKE and META as it does to BRK, but only some firms' tickers have it.
-ALWAYS_LETTERED = frozenset({"AKO", "BF", "BRK", "CRD", "FCE", "JW", "LGF", "MOG", "RDS"})
+# Of these firms' classes, this one has the bare ticker.
 UNLETTERED_CLASS = {"BIO": "A", "CBS": "B", "CWEN": "C", "GEF": "A", "HUBB": "B", "LEN": "A", "STZ": "A", "TAP": "B"}
 IDENTITY = ["security", "issue", "share_class", "trading_symbol"]
 Listed = Callable[[], Set[str]]  # gives the tickers of the stored companies

@@ -9,27 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pipeline.importing.context import Remarks
-from pipeline.importing.prices.adjusting import splits
+from pipeline.importing.prices.adjusting import notes, splits
 from pipeline.importing.prices.adjusting.returns import return_steps
 from pipeline.importing.prices.adjusting.volumes import share_splits, split_adjusted
 from pipeline.importing.prices.checks import LONGEST_DAILY_GAP
 from pipeline.importing.prices.quotations import NOT_UNDERSTOOD, Quotations, Timelines
 from pipeline.importing.prices.vendors import MISSING_CODES
-
-INDEX_LEVEL = 100.0
-TAKEN_OUT = "Declared splits that the prices still showed were taken out"
-TOO_SMALL = "Declared splits too small to tell from a day's move were not applied, though the prices may show them"
-NO_LEVEL = (
-    f"No prices, so the returns were compounded to end at {INDEX_LEVEL:.0f}, which is no price to value shares at"
-)
-TWO_FIRMS = "A ticker's returns start anew after a gap, so it may be two firms (a PERMNO column would tell)"
-COUNTED = "The column {} was not applied, since yfinance's close has it by default; if yours has not, add Adj Close"
-UNADJUSTED = {
-    "unknown": "No adjusted close, so the close was used; unless it is already adjusted, as yfinance's is by default, "
-    "splits and dividends will count as losses",
-    "traded": "No adjusted close, and this vendor's close is as traded, so splits and dividends will count as losses",
-    "splits": "No adjusted close; by default this vendor's close allows for splits, but dividends will count as losses",
-}
 
 
 class Adjustment:
@@ -77,14 +62,15 @@ class Adjustment:
             self.made.append("scaled to the last close")
         if roles != {"close"}:
             return
-        if (factor := self._factor("price_factor")) is not None:
+        role = "price_factor" if "price_factor" in self._values else "share_factor"
+        if (factor := self._factor(role)) is not None:
             self._has_splits = True
             changes, moves = np.log(lines.ratios(factor)), np.log(lines.ratios(self._prices))
             large = np.abs(changes) > splits.SMALLEST_SEEN
             # Someone may have divided already, and kept the factor.
             if not large.any() or np.abs(moves - changes)[large].sum() < np.abs(moves)[large].sum():
                 self._prices = self._prices / factor
-                self.made.append(f"divided by {self._heading('price_factor')}")
+                self.made.append(f"divided by {self._heading(role)}")
         if (factor := self._factor("dividend_factor")) is not None:
             self._prices, self._has_dividends = self._prices * (factor / lines.last(factor)), True
             self.made.append(f"multiplied by {self._heading('dividend_factor')}")
@@ -100,9 +86,9 @@ class Adjustment:
         if crsp:
             returns = np.where(np.isin(returns, MISSING_CODES), np.nan, returns)
         if quotations.price_roles == {"return"}:
-            self._prices, self._closes = self._prices * INDEX_LEVEL, self._closes * np.nan
+            self._prices, self._closes = self._prices * notes.INDEX_LEVEL, self._closes * np.nan
             steps = (1 + returns) / moves
-            self._remarks.add(NO_LEVEL, quotations.name)
+            self._remarks.add(notes.NO_LEVEL, quotations.name)
         elif (found := return_steps(returns, moves, lines, exact=crsp)) is None:
             self._remarks.add(NOT_UNDERSTOOD.format(repr(self._heading(role))), quotations.name)
             return
@@ -110,7 +96,7 @@ class Adjustment:
             steps = found
         if crsp and "security" not in quotations.headings:
             for row in np.flatnonzero((lines.gaps > LONGEST_DAILY_GAP) & np.isnan(returns)):
-                self._remarks.add(TWO_FIRMS, lines.label(row))
+                self._remarks.add(notes.TWO_FIRMS, lines.label(row))
         before = len(self.made)
         self._take(steps, f"compounded by {self._heading(role)}")
         if crsp or len(self.made) > before:
@@ -120,7 +106,7 @@ class Adjustment:
         """Take out the declared splits that the prices still show. Return the ratios of all, by row."""
         role = next((role for role in ("split", "split_less_one") if role in self._values), None)
         if role is None:
-            return {}
+            return self._by_shares()
         ratios = self._values[role] + (role == "split_less_one")
         declared = splits.declared_splits(ratios, self._lines)
         if declared is None:
@@ -128,16 +114,28 @@ class Adjustment:
             return {}
         basis = "adjusted" if self._has_splits else self._quotations.vendor.close
         declared, shown, doubtful = splits.still_shown(declared, self._prices, self._lines, basis)
-        steps = np.ones(len(ratios))
-        for row in shown:
-            steps[row] = declared[row]
-            self._remarks.add(TAKEN_OUT, splits.split_label(self._lines, row, declared[row]))
+        self._take_out({row: declared[row] for row in shown}, role)
         for row in [] if self._has_splits else doubtful:
-            self._remarks.add(TOO_SMALL, splits.split_label(self._lines, row, declared[row]))
-        self._take(steps, f"adjusted by {self._heading(role)}")
+            self._remarks.add(notes.TOO_SMALL, splits.split_label(self._lines, row, declared[row]))
         self._has_splits = self._has_splits or basis == "traded" or bool(declared)
-        self._splits_showed = bool(shown)
         return declared
+
+    def _by_shares(self) -> dict[int, float]:
+        """With nothing better, a day on which the shares outstanding and the price move by one ratio is a split."""
+        if self._has_splits or "shares" not in self._values:
+            return {}
+        found = splits.counted_splits(self._lines.ratios(self._values["shares"]), self._lines.ratios(self._prices))
+        self._take_out(found, "shares")
+        self._has_splits = bool(found)
+        return found
+
+    def _take_out(self, shown: dict[int, float], role: str) -> None:
+        steps = np.ones(len(self._prices))
+        for row, ratio in shown.items():
+            steps[row] = ratio
+            self._remarks.add(notes.TAKEN_OUT, splits.split_label(self._lines, row, ratio))
+        self._take(steps, f"adjusted by {self._heading(role)}")
+        self._splits_showed = bool(shown)
 
     def _by_dividends(self) -> None:
         if self._has_dividends or "dividend" not in self._values:
@@ -149,7 +147,7 @@ class Adjustment:
             whole = np.mean(np.abs(cents - cents.round()) < 1e-7 * cents + 1e-6) > 0.75
             unadjusted = {"adjusted": whole and self._splits_showed, "unknown": whole or self._splits_showed}
             if len(payments) > max(len(paid) / 5, 2) or not unadjusted.get(basis, True):
-                remark = COUNTED if basis == "adjusted" else NOT_UNDERSTOOD
+                remark = notes.COUNTED if basis == "adjusted" else NOT_UNDERSTOOD
                 if whole or basis != "adjusted":
                     self._remarks.add(remark.format(repr(self._heading("dividend"))), self._quotations.name)
                 return
@@ -164,7 +162,7 @@ class Adjustment:
         if basis == "adjusted" and (mixed or not self._has_dividends):
             self.made.append(f"taken as {'otherwise ' * bool(self.made)}adjusted already, as it is by default")
         elif mixed or not (self._has_splits or self._has_dividends):
-            self._remarks.add(UNADJUSTED.get(basis, UNADJUSTED["unknown"]), name)
+            self._remarks.add(notes.UNADJUSTED.get(basis, notes.UNADJUSTED["unknown"]), name)
         elif not self._has_dividends:
             self._remarks.add("No dividends or total returns, so dividends may count as losses", name)
         elif not self._has_splits and basis != "splits":

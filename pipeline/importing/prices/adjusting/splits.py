@@ -26,6 +26,14 @@ def declared_splits(ratios: np.ndarray, lines: Timelines) -> dict[int, float] | 
     return {int(row): float(ratios[row]) for row in rows if not lines.starts[row]}
 
 
+def counted_splits(shares: np.ndarray, moves: np.ndarray) -> dict[int, float]:
+    """Return the splits by row, from each day's ratio of the shares outstanding and of the price."""
+    with np.errstate(all="ignore"):
+        sizes, left = np.abs(np.log(shares)), np.abs(np.log(shares * moves))
+    rows = np.flatnonzero((sizes > SMALLEST_SEEN) & (left < sizes / 3) & np.isfinite(sizes))
+    return {int(row): ratio for row in rows if (ratio := usual_ratio(shares[row]))}
+
+
 def still_shown(
     declared: dict[int, float], prices: np.ndarray, lines: Timelines, basis: str
 ) -> tuple[dict[int, float], list[int], list[int]]:

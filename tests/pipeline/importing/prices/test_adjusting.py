@@ -67,6 +67,8 @@ LAYOUTS = [
     ("CRSP", f"{CRSP}, RET=ret, CFACPR=factor"),
     ("CRSP", f"{CRSP}, RET=ret * 100"),
     ("CRSP", f"{CRSP}, RETX=retx, DIVAMT=dividend"),
+    ("CRSP", f"{CRSP}, CFACSHR=factor, DIVAMT=dividend"),
+    ("CRSP", f"{CRSP}, SHROUT=shares, DIVAMT=dividend"),
     ("CRSP", f"{CRSP}, FACPR=split - 1, DIVAMT=dividend"),
     ("CRSP", f"{CRSP}, adj_prc=close / factor, RET=ret, CFACSHR=factor"),
     ("CRSP", "date, ticker, prc=-close, vol=volume, ret"),

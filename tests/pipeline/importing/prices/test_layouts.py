@@ -83,6 +83,17 @@ def test_a_second_date_among_fields_starts_no_block(load, store):
     assert stored(store) == ROWS
 
 
+def test_tickers_beside_a_lone_close_are_mentioned(load):
+    assert "if ACME, DOW are tickers" in load("prices", "A.csv", PRICES.assign(Close=5).to_csv())
+
+
+def test_stata(load, store):
+    load("prices", "a.dta", lambda path: LONG.to_stata(path, convert_dates={"date": "td"}))
+    assert stored(store) == ROWS
+    with pytest.raises(TenkcastError, match="cannot be read as Stata's"):
+        load("prices", "b.dta", b"<stata_dta><header><release>118")
+
+
 def test_a_title_names_the_one_security(load, store):
     load("prices", "grid1.csv", "Security,ACME US Equity\nPeriod,D\n\n" + ONE.to_csv(index=False))
     assert stored(store) == ROWS[:3]
@@ -105,13 +116,15 @@ PRICES = pd.DataFrame(50 * np.exp(RANDOM.normal(0, 0.02, (30, 2)).cumsum(0)), DA
         ("TOTAL", PRICES.sum(axis=1)),
         ("Volume", 1_000),
         ("Risk free %", 0.01),
+        ("RF", 0.0001),
+        ("FLAG", [0, 1] * 15),
         ("MKT", RANDOM.normal(0, 0.01, 30)),
         ("Updated", "2021-03-01"),
     ],
 )
 def test_a_column_that_is_no_price_is_left_out(load, store, name, values):
     notes = load("prices", "wide.csv", PRICES.assign(**{name: values})[["ACME", name, "DOW"]].to_csv())
-    assert f"hold no prices were left out: {name}" in notes
+    assert f"prices were left out: {name}" in notes
     assert store.prices()["adj_close"].tolist() == PRICES.unstack().tolist()
 
 
