@@ -95,7 +95,7 @@ class Adjustment:
         else:
             steps = found
         if crsp and "security" not in quotations.headings:
-            for row in np.flatnonzero((lines.gaps > LONGEST_DAILY_GAP) & np.isnan(returns)):
+            for row in np.flatnonzero((lines.gaps > LONGEST_DAILY_GAP) & np.isnan(returns)).tolist():
                 self._remarks.add(notes.TWO_FIRMS, lines.label(row))
         before = len(self.made)
         self._take(steps, f"compounded by {self._heading(role)}")

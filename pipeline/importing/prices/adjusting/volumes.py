@@ -7,6 +7,7 @@ from pipeline.importing.prices.adjusting.splits import SMALLEST_SEEN, split_labe
 from pipeline.importing.prices.quotations import Timelines
 from pipeline.store.quality.faults import USUAL_DAYS
 
+SMALLEST_COUNTED = 0.018  # log ratio: a 2% stock dividend
 VOLUME_DEVIATION = 0.3  # of the change in log volume from one month to the next
 # Log odds that volumes are as traded: at most this much from a file's other splits, and against where the close is not.
 OTHERS_ODDS, ADJUSTED_CLOSE_ODDS = 4.0, -6.0
@@ -44,10 +45,12 @@ def share_splits(declared: dict[int, float], taken_out: np.ndarray, shares: np.n
     with np.errstate(all="ignore"):
         sizes = np.log(taken_out)
         counted = np.zeros(len(sizes), bool) if shares is None else np.abs(np.log(shares) - sizes) < 0.002
-    for row in np.flatnonzero(np.isfinite(sizes) & ((np.abs(sizes) > SMALLEST_SEEN) | (counted & (sizes > 0.018)))):
+    large = (np.abs(sizes) > SMALLEST_SEEN) | (counted & (sizes > SMALLEST_COUNTED))
+    for row in np.flatnonzero(np.isfinite(sizes) & large).tolist():
         ratio = usual_ratio(taken_out[row]) or (round(taken_out[row], 4) if counted[row] or sizes[row] < 0 else None)
         if ratio:
-            found[int(row)] = float(ratio)
+            found[row] = float(ratio)
+    # A split is in whole percents or thirds; the factor of a spin-off is any number.
     for row, ratio in declared.items():
         if ratio < 1 or any(abs(ratio * parts - round(ratio * parts)) < 2e-4 * parts for parts in (100, 3)):
             found[row] = ratio
