@@ -1,5 +1,6 @@
 """`tenkcast refresh` at full size, against loopback servers with simulated firms.
 
+python -m benchmarks.refresh sizes     what a default refresh and the next month's would move at the real sizes
 python -m benchmarks.refresh faults    500 firms: a clean refresh, and one with faults and kills; then train
 python -m benchmarks.refresh memory    peak memory while a corpus year of the real size is streamed
 """
@@ -11,6 +12,7 @@ import sys
 import tempfile
 import time
 from collections import Counter
+from datetime import date, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -24,6 +26,8 @@ ROWS = 7000  # in a recent year of the corpus, which has 1.9 GB
 SECTION_CHARACTERS = {"7": 100_000, "1A": 70_000, "7A": 5_000, "8": 95_000}
 SPLIT_SHARES = (0, 0.8, 0.9, 1)
 MEMORY_LIMIT = 1e9
+TRAFFIC_LIMIT = 4e9  # for 500 firms
+EXHIBIT_EVERY = 7  # reports
 
 
 def finished(environment: dict[str, str], *arguments: object) -> float:
@@ -34,6 +38,26 @@ def finished(environment: dict[str, str], *arguments: object) -> float:
         sys.exit(result.stdout + result.stderr)
     print(result.stdout)
     return time.perf_counter() - start
+
+
+def sizes(scratch: Path, firms: int) -> bool:
+    """All defaults but the pace. The index is simulated up to today, and every firm has filed since 2005."""
+    world = World(firms, start="2005-01-03", end=date.today() - timedelta(days=3), first_report=2004)
+    for filing in world.filings()[::EXHIBIT_EVERY]:
+        filing.exhibit = "EX-13"
+    moved = []
+    with Services(world) as services:
+        services.list_real_sizes()
+        for name, end in (("A default refresh", world.days[-22]), ("A month later", world.days[-1])):
+            world.end, services.real_bytes = end, 0
+            services.requests.clear()
+            result = trials.run(services.environment(scratch), "refresh", "--workspace", scratch / "workspace")
+            if result.returncode:
+                sys.exit(result.stdout + result.stderr)
+            print(*(line for line in result.stderr.splitlines() if "about" in line), result.stdout, sep="\n")
+            print(f"{name}: {len(services.requests):,} requests, {services.real_bytes / 1e9:.3f} GB\n")
+            moved.append(services.real_bytes)
+    return moved[0] <= TRAFFIC_LIMIT * firms / 500
 
 
 def faults(scratch: Path, firms: int) -> bool:
@@ -53,8 +77,8 @@ def faults(scratch: Path, firms: int) -> bool:
         kills = {
             "chart.*period1": firms // 2,
             "submissions": firms // 2,
-            "cdn/2019/validate": 0,
             "Archives": firms // 2,
+            "cdn/2019/validate": 0,
         }
         for pattern, after in kills.items():
             trials.kill_at(services, pattern, after, environment, *arguments)
@@ -100,7 +124,8 @@ def memory(scratch: Path, firms: int) -> bool:
     files = [LargeFile(ciks[int(a * ROWS) : int(b * ROWS)]) for a, b in itertools.pairwise(SPLIT_SHARES)]
     with Services(world) as services:
         services.corpus_file = lambda year, split: files[split]
-        process = trials.start(services.environment(scratch), "refresh", "--since", 2020, "--workspace", scratch / "w")
+        anonymous = services.environment(scratch) | {"TENKCAST_REFRESH_IDENTITY": ""}  # or the SEC would be cheaper
+        process = trials.start(anonymous, "refresh", "--since", 2020, "--workspace", scratch / "w")
         _, status, usage = os.wait4(process.pid, 0)
         requests = services.asked("^/hub/cdn")
     print(process.stdout.read() if status == 0 else process.stderr.read())
@@ -113,11 +138,11 @@ def memory(scratch: Path, firms: int) -> bool:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("trial", choices=["faults", "memory"])
+    parser.add_argument("trial", choices=["sizes", "faults", "memory"])
     parser.add_argument("--firms", type=int, default=500)
     arguments = parser.parse_args()
     with tempfile.TemporaryDirectory() as scratch:
-        passed = {"faults": faults, "memory": memory}[arguments.trial](Path(scratch), arguments.firms)
+        passed = {"sizes": sizes, "faults": faults, "memory": memory}[arguments.trial](Path(scratch), arguments.firms)
     sys.exit(0 if passed else 1)
 
 

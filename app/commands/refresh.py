@@ -20,18 +20,29 @@ def refresh(
     accept_shorter: Annotated[
         bool, typer.Option("--accept-shorter", help="Let Yahoo's histories of --tickers replace longer stored ones.")
     ] = False,
+    check: Annotated[
+        bool, typer.Option("--check", help="Only try each source with one small request, and say which works.")
+    ] = False,
 ) -> None:
     """Fetch companies, prices and 10-K reports from Yahoo, EDGAR-CORPUS and the SEC."""
     import tenkcast
     from app import console
-    from app.refresh_report import summary_lines
+    from app.refresh_report import check_lines, summary_lines
+    from pipeline.sources.summary import RefreshCheck
 
     opened = console.open_workspace(workspace)
     try:
-        summary = tenkcast.refresh(since=since, tickers=tickers, accept_shorter=accept_shorter, workspace=opened)
+        result = tenkcast.refresh(
+            since=since, tickers=tickers, accept_shorter=accept_shorter, check=check, workspace=opened
+        )
     except KeyboardInterrupt:
         raise TenkcastError("The refresh was interrupted. Run it again to carry on from here.") from None
-    for line in summary_lines(summary):
+    if isinstance(result, RefreshCheck):
+        lines, failure = check_lines(result), f"Not working: {', '.join(each.source for each in result.failures)}."
+    else:
+        lines = summary_lines(result)
+        failure = "The refresh is incomplete. The rest was stored; run it again to retry what failed."
+    for line in lines:
         console.say(line)
-    if not summary.complete:
-        raise TenkcastError("The refresh is incomplete. The rest was stored; run it again to retry what failed.")
+    if not result.complete:
+        raise TenkcastError(failure)

@@ -1,4 +1,4 @@
-"""Bring a workspace up to date: companies, then prices, then annual reports."""
+"""Bring a workspace up to date, in the order in which a first forecast needs it: companies, prices, reports."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -6,14 +6,17 @@ from typing import TYPE_CHECKING
 
 from pipeline.errors import TenkcastError, UsageError
 from pipeline.progress import SILENT, Progress
-from pipeline.sources.filings import update_filings
+from pipeline.sources.filings.update import FilingUpdate
 from pipeline.sources.job import RefreshJob, now
-from pipeline.sources.members.companies import choose_firms, update_companies
-from pipeline.sources.summary import CORPUS, MEMBERS, SEC, YAHOO, RefreshSummary
+from pipeline.sources.members.companies import Firm, choose_firms, update_companies
+from pipeline.sources.summary import CORPUS, MEMBERS, SEC, YAHOO, FilingSummary, PriceSummary, RefreshSummary
 from pipeline.sources.transport import web
+from pipeline.sources.transport.effort import Effort
 from pipeline.sources.transport.environment import IDENTITY_ADVICE, host, with_environment
-from pipeline.sources.yahoo.prices import update_prices
+from pipeline.sources.yahoo.prices import PriceUpdate
+from pipeline.store.changes import counted
 from pipeline.terms.tickers import MARKET, is_ticker, normalise
+from pipeline.workspace.caches import redirect_caches
 from pipeline.workspace.folder import Workspace
 from pipeline.workspace.settings import RefreshSettings, Settings
 
@@ -51,6 +54,7 @@ def refresh(
     if workspace.simulated:
         raise TenkcastError(f"{workspace.root} holds simulated data. Refresh another one, with --workspace DIR.")
     offline = _offline(chosen)
+    redirect_caches()
     with workspace.writing():
         job = RefreshJob(workspace, chosen, progress, offline)
         if not chosen.identity:
@@ -59,10 +63,25 @@ def refresh(
         with _sec(job) as sec:
             new_companies = update_companies(job)
             firms = choose_firms(job, sec)
-            prices = update_prices(job, [firm.ticker for firm in firms], accept_shorter)
             _remember_named(job)
-            filings = update_filings(job, sec, firms)
+            prices, filings = _fetch(job, sec, firms, accept_shorter)
         return RefreshSummary(len(firms), new_companies, prices, filings, tuple(job.failures), tuple(job.notes))
+
+
+def _fetch(
+    job: RefreshJob, sec: "Sec | None", firms: list[Firm], accept_shorter: bool
+) -> tuple[PriceSummary, FilingSummary]:
+    prices = PriceUpdate(job, firms, accept_shorter)
+    histories = prices.efforts()
+    for_prices = sum(histories, Effort())
+    filings = FilingUpdate(job, sec, firms, for_prices.size)
+    for_reports, reports = filings.outlook()
+    parts = [f"the prices of {counted(len(histories), 'ticker')}" if histories else "", reports]
+    if any(parts):
+        job.progress.note(f"To fetch: {', then '.join(filter(None, parts))}. Expect about {for_prices + for_reports}.")
+    priced = prices.run()
+    del prices  # it holds every history
+    return priced, filings.run()
 
 
 def _checked(settings: RefreshSettings) -> RefreshSettings:
@@ -122,8 +141,6 @@ def _sec(job: RefreshJob) -> Iterator["Sec | None"]:
 
 
 def _remember_named(job: RefreshJob) -> None:
-    """Later refreshes keep up a ticker outside the index once it was asked for by name, unless it was a typo."""
-    outside = set(job.settings.tickers or ()) - {MARKET, *job.ledger.members}
-    fetched = outside & job.ledger.prices_from.keys()
-    job.ledger.named = sorted({*job.ledger.named, *fetched} - set(job.ledger.members))
+    """Later refreshes keep up a ticker outside the index once it was asked for by name, until Yahoo disowns it."""
+    job.ledger.named = sorted({*job.ledger.named, *(job.settings.tickers or ())} - {MARKET, *job.ledger.members})
     job.save_ledger()

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from datetime import date
+from typing import Literal
 
 MEMBERS, YAHOO, CORPUS, SEC = "S&P 500 list", "Yahoo", "EDGAR-CORPUS", "SEC"
 
@@ -36,6 +37,32 @@ class FilingSummary:
     dated: int = 0  # stored earlier with only a fiscal year
     pointers: int = 0  # Item 7 only points to another document
     without_item_7: int = 0
+    recovered: int = 0  # stored before as a pointer or a faulty cut, and now as text
+    earnings: int = 0  # dates of earnings releases
+
+
+@dataclass(frozen=True)
+class SourceCheck:
+    source: str
+    status: Literal["works", "fails", "skipped"]
+    finding: str
+    advice: str = ""
+    seconds: float = 0
+
+
+@dataclass(frozen=True)
+class RefreshCheck:
+    """What `refresh --check` found."""
+
+    sources: tuple[SourceCheck, ...]
+
+    @property
+    def failures(self) -> tuple[Failure, ...]:
+        return tuple(Failure(each.source, None, each.finding) for each in self.sources if each.status == "fails")
+
+    @property
+    def complete(self) -> bool:
+        return not self.failures
 
 
 @dataclass(frozen=True)

@@ -1,19 +1,20 @@
 """One HTTP server for all the services, which records what it is asked and fails on demand."""
 
+import gzip
 import itertools
 import re
 import socket
 import threading
-import time
 import zlib
-from collections import Counter
+from collections import Counter, deque
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qsl, unquote, urlsplit
 
-from tests.loopback import replies
+from tests.loopback import edgar, replies, sizes
+from tests.loopback.clock import SkippingClock
 from tests.loopback.replies import Reply
 
 IDENTITY = "Loopback Test test@example.com"
@@ -52,6 +53,8 @@ class Services:
         self.requests = []
         self.injected = Counter()  # what `flaky` has done: 429, 500, DROP or CUT -> how often
         self.corpus_file = cache(world.corpus_file)  # the corpus never changes once it has been read
+        self.clock = SkippingClock()  # runs true unless a client in this process waits by it
+        self.real_bytes = 0  # what the real services would have sent
         self._rules = []
         self._lock = threading.Lock()
         self._released = threading.Event()
@@ -82,6 +85,7 @@ class Services:
             "RETRY_SECONDS": "0.001",
             "SEC_BLOCK_SECONDS": "0.01",
             "SEC_REQUESTS_PER_SECOND": "5000",
+            "YAHOO_REQUESTS_PER_SECOND": "5000",
         }
         return {f"TENKCAST_REFRESH_{name}": value for name, value in settings.items()} | {
             "EDGAR_IDENTITY": "",
@@ -121,6 +125,43 @@ class Services:
 
         self._rules.append(rule)
 
+    def limit_yahoo(self, requests=300, window=120, block=900):
+        """Answer 429 for `block` seconds, without saying so, after more than `requests` within `window` seconds."""
+        recent, blocked_until = deque(maxlen=requests + 1), 0
+
+        def rule(request):
+            nonlocal blocked_until
+            if not request.matches("^/yahoo"):
+                return None
+            if request.time >= blocked_until:
+                recent.append(request.time)
+                if len(recent) <= requests or request.time - recent[0] > window:
+                    return None
+                blocked_until = request.time + block
+                recent.clear()
+            self.injected[429] += 1
+            return Reply(429, b"Too Many Requests")
+
+        self._rules.append(rule)
+
+    def dislike_identity(self, pattern="^/sec"):
+        """Refuse as the SEC does a User-Agent that it dislikes: from the first request on, as if for too many."""
+        self.fail(pattern, edgar.sec_page(403, edgar.THROTTLED))
+
+    def refuse_downloads(self):
+        """The Hub lists its files, and its download host refuses them."""
+        self.fail("^/hub/cdn", Reply(403, b"<Error><Code>AccessDenied</Code></Error>"))
+
+    def refuse_tokens(self, pattern="^/hub"):
+        """Every token is stale, which the Hub refuses even for a public dataset."""
+        refusal = Reply(401, b"{}", {"X-Error-Message": "Invalid credentials in Authorization header"})
+        self._rules.append(
+            lambda asked: refusal if asked.matches(pattern) and "authorization" in asked.headers else None
+        )
+
+    def list_real_sizes(self):
+        self.corpus_file = sizes.RealSizedFile
+
     def hold(self, pattern, after=0):
         """Leave matches from number `after` on unanswered until `release`. The event is set at the first."""
         reached, count = threading.Event(), itertools.count()
@@ -150,12 +191,18 @@ class Services:
             fault = next(filter(None, (rule(request) for rule in self._rules)), None)
         if isinstance(fault, threading.Event):
             fault.wait()
-        if isinstance(fault, Reply):
-            return fault, None
+        reply, fault = (fault, None) if isinstance(fault, Reply) else (self._reply(request), fault)
+        with self._lock:
+            self.real_bytes += sizes.real_bytes(request, reply)
+        if request.service.startswith("sec") and reply.body and "gzip" in request.headers.get("accept-encoding", ""):
+            reply = Reply(reply.status, gzip.compress(reply.body, 1), reply.headers | {"Content-Encoding": "gzip"})
+        return reply, fault
+
+    def _reply(self, request):
         if request.service == "hub":
-            return replies.hub(self.corpus_file, request), fault
-        serve = {"lists": replies.lists, "yahoo": replies.yahoo, "sec": replies.sec, "sec-data": replies.sec}
-        return serve[request.service](self.world, request) if request.service in serve else replies.NOT_FOUND, fault
+            return replies.hub(self.corpus_file, request)
+        serve = {"lists": replies.lists, "yahoo": replies.yahoo, "sec": edgar.sec, "sec-data": edgar.sec}
+        return serve[request.service](self.world, request) if request.service in serve else replies.NOT_FOUND
 
 
 class _Server(ThreadingHTTPServer):
@@ -175,7 +222,7 @@ class _Handler(BaseHTTPRequestHandler):
         service, _, path = unquote(address.path)[1:].partition("/")
         headers = {name.lower(): value for name, value in self.headers.items()}
         query, proxied = dict(parse_qsl(address.query)), bool(address.scheme)
-        request = Request(self.command, service, f"/{path}", query, headers, proxied, time.monotonic())
+        request = Request(self.command, service, f"/{path}", query, headers, proxied, self.server.services.clock.now())
         reply, fault = self.server.services.answer(request)
         self.close_connection = fault in (DROP, CUT)
         if fault == DROP:
@@ -190,7 +237,8 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def do_CONNECT(self):
-        self.server.services.requests.append(Request("CONNECT", "stray", self.path, {}, {}, True, time.monotonic()))
+        services = self.server.services
+        services.requests.append(Request("CONNECT", "stray", self.path, {}, {}, True, services.clock.now()))
         self.send_error(403)
 
     def log_message(self, *arguments):

@@ -13,7 +13,8 @@ PATIENCE = 900  # seconds; only a hang comes near it
 def start(environment, *arguments):
     command = [sys.executable, "-m", "app", *map(str, arguments)]
     pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE}
-    return subprocess.Popen(command, env=os.environ | environment, text=True, **pipes)
+    variables = {name: value for name, value in (os.environ | environment).items() if value is not None}
+    return subprocess.Popen(command, env=variables, text=True, **pipes)
 
 
 def run(environment, *arguments):
@@ -38,7 +39,7 @@ def kill_at(services, pattern, after, environment, *arguments):
 def differences(first, second):
     """Return the names of the tables in which two workspaces differ. Texts are read back and compared too."""
     stores = [Store(Workspace(root)) for root in (first, second)]
-    tables = ("companies", "membership", "prices", "filings")
+    tables = ("companies", "membership", "prices", "earnings", "filings")
     differing = [name for name in tables if not getattr(stores[0], name)().equals(getattr(stores[1], name)())]
     texts = [dict(store.texts(store.filings().query("characters > 0")["digest"])) for store in stores]
     return differing + ["texts"] * (texts[0] != texts[1])

@@ -16,6 +16,7 @@ dividend impairment currency hedging customer contract research patent facility 
 commodity interest growth decline recovery restructuring subscription royalty drilling refinery premium deposit
 mortgage clinical regulatory software retail wholesale shipment harvest turbine pipeline satellite"""
 LAST_CORPUS_YEAR = 2020
+POINTER = "The information required by this item is incorporated by reference to pages 6 to 40 of the Annual Report."
 
 
 @dataclass
@@ -29,6 +30,7 @@ class Filing:
     document: str = "report.htm"
     in_corpus: bool = True
     corpus_item_7: str | None = None  # what the corpus has, if not `item_7`
+    exhibit: str | None = None  # the type, such as EX-13, of the exhibit that has the discussion; Item 7 points to it
 
     @property
     def accession(self):
@@ -42,7 +44,22 @@ class Filing:
         def prose(sentences):
             return " ".join(f"Our {' '.join(draw.choices(favourites, k=9))} rose." for _ in range(sentences))
 
-        return {"1A": prose(25), "7": prose(45) if self.item_7 is None else self.item_7, "7A": prose(25)}
+        own = POINTER if self.exhibit else prose(45)
+        return {"1A": prose(25), "7": own if self.item_7 is None else self.item_7, "7A": prose(25)}
+
+    def discussion(self):
+        """Return the paragraphs of the exhibit, which has no item numbers and so must read like the real thing."""
+        draw = random.Random(self.accession)
+        return [
+            f"In {self.period.year} the revenue of our {word} business increased by {draw.randint(2, 19)}% compared "
+            f"with the year before, and its cash flow was ${draw.randint(10, 900)} million."
+            for word in draw.choices(VOCABULARY.split(), k=45)
+        ]
+
+    @property
+    def earnings(self):
+        """The day on which the period's results were released."""
+        return self.filed - timedelta(days=20)
 
 
 @dataclass
@@ -53,6 +70,13 @@ class Firm:
     sector: str = SECTORS[0]
     member: bool = True
     filings: list[Filing] = field(default_factory=list)
+    added: str = "2001-03-05"
+    renamed: dict[str, str] = field(default_factory=dict)  # earlier tickers in order, each with the day it was given up
+
+    def spells(self):
+        """Return ticker, start and end as the history has them: under the ticker of the time."""
+        days = [self.added, *self.renamed.values(), "" if self.member else "2019-06-03"]
+        return list(zip([*self.renamed, self.ticker], days, days[1:], strict=False))
 
 
 class World:
@@ -88,7 +112,7 @@ class World:
     def filings(self, cik=None):
         """Every filing made by now, or one filer's, once each."""
         today = self.end.date()
-        own = (filing for firm in self.firms.values() for filing in firm.filings if cik in (None, filing.cik))
+        own = [filing for firm in self.firms.values() for filing in firm.filings if cik is None or cik == filing.cik]
         return list({filing.accession: filing for filing in own if filing.filed <= today}.values())
 
     def corpus_file(self, year, split):

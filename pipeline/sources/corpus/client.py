@@ -1,12 +1,9 @@
 """EDGAR-CORPUS on the Hugging Face Hub, streamed through `datasets` from any point in a file."""
 
 import io
-import json
 import logging
-import re
-from collections.abc import Container, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -15,48 +12,36 @@ import fsspec
 import huggingface_hub
 from huggingface_hub.errors import HfHubHTTPError
 
+from pipeline.sources.corpus.rows import DOWNLOAD_HOST_ADVICE, SPLITS, CorpusFile, Line, read_line
+from pipeline.sources.corpus.tokens import STALE_TOKEN, hub_token
 from pipeline.sources.transport.retry import FetchError, Missing, Transient, describe
-from pipeline.sources.transport.web import check_status
+from pipeline.sources.transport.web import Forbidden, Unauthorized, check_status
 from pipeline.workspace.settings import RefreshSettings
 
-SPLITS = ("train", "validate", "test")
-COLUMNS = {"section_7": "item_7", "section_1A": "item_1a", "section_7A": "item_7a"}
 BLOCK = 16 << 20  # bytes a request
 LONGEST_LINE = 64 << 20  # characters; the longest reports have a few million
-CIK = re.compile(r'"cik"\s*:\s*"?(\d{1,10})\b')
 PROTOCOL = "tenkcast-corpus"
 
 
-@dataclass(frozen=True)
-class CorpusFile:
-    name: str  # such as 2020/train.jsonl
-    year: int  # in which the reports' periods end
-    size: int
-
-    @property
-    def key(self) -> str:
-        """An offset holds only for the file as it was, which its size stands for."""
-        return f"{self.name}:{self.size}"
-
-
-@dataclass(frozen=True)
-class Line:
-    end: int  # the offset in its file at which the next line starts
-    cik: int | None = None  # None for a firm that was not asked for
-    texts: dict[str, str] | None = None  # item_7, item_1a and item_7a
-
-
 class Corpus:
-    def __init__(self, settings: RefreshSettings, scratch: Path) -> None:
-        self._settings, self._scratch = settings, scratch
+    """The Hub refuses a stale token even for a public dataset, so after a refusal it is asked without one."""
+
+    def __init__(self, settings: RefreshSettings, scratch: Path, note: Callable[[str], None]) -> None:
+        self._settings, self._scratch, self._note = settings, scratch, note
         self._root = f"datasets/{settings.corpus_repository}"
-        # A user's token goes only to the Hub that it was made for.
-        token = None if settings.hub_url == huggingface_hub.constants.ENDPOINT else False
-        self._hub = huggingface_hub.HfFileSystem(endpoint=settings.hub_url, token=token, skip_instance_cache=True)
+        self._connect(hub_token(settings))
 
     def files(self, year: int) -> list[CorpusFile]:
-        with self._requests():
-            entries: list[Any] = self._hub.ls(f"{self._root}/{year}", detail=True)
+        try:
+            with self._requests():
+                entries: list[Any] = self._hub.ls(f"{self._root}/{year}", detail=True)
+        except (Unauthorized, Forbidden, Missing):  # the client takes most 401s for a missing repository
+            if not self._token:
+                raise
+            self._connect(None)
+            files = self.files(year)
+            self._note(STALE_TOKEN)
+            return files
         sizes = {Path(entry["name"]).name: entry["size"] for entry in entries}
         if absent := [split for split in SPLITS if f"{split}.jsonl" not in sizes]:
             raise Missing(f"{self._settings.corpus_repository} has no {year}/{absent[0]}.jsonl")
@@ -64,23 +49,40 @@ class Corpus:
 
     def lines(self, file: CorpusFile, ciks: Container[int], offset: int = 0) -> Iterator[Line]:
         """Yield every line from `offset` on. Only those of `ciks` are parsed: they are about one in fifteen."""
-        with self._requests():
-            rows = datasets.load_dataset(
-                "text",
-                data_files=f"{PROTOCOL}://{self._root}/{file.name}",
-                split="train",
-                streaming=True,
-                keep_linebreaks=True,
-                chunksize=BLOCK // 4,
-                cache_dir=str(self._scratch),
-                storage_options={PROTOCOL: {"hub": self._hub, "offset": offset}},
-            )
-            for row in rows:
-                text = row["text"]
-                offset += len(text) if text.isascii() else len(text.encode())
-                yield _read_line(text, offset, ciks)
+        try:
+            with self._requests():
+                for text in self._texts(file, offset):
+                    offset += len(text) if text.isascii() else len(text.encode())
+                    yield read_line(text, offset, ciks)
+        except Forbidden as error:
+            raise FetchError(f"{error}. {DOWNLOAD_HOST_ADVICE}") from error
+        except Unauthorized:
+            if not self._token:
+                raise
+            self._connect(None)
+            yield from self.lines(file, ciks, offset)
+            self._note(STALE_TOKEN)
+            return
         if offset != file.size:
             raise FetchError(f"{offset:,} bytes came where the Hub lists {file.size:,}")
+
+    def _connect(self, token: str | None) -> None:
+        self._token = token
+        endpoint = self._settings.hub_url
+        self._hub = huggingface_hub.HfFileSystem(endpoint=endpoint, token=token or False, skip_instance_cache=True)
+
+    def _texts(self, file: CorpusFile, offset: int) -> Iterator[str]:
+        rows = datasets.load_dataset(
+            "text",
+            data_files=f"{PROTOCOL}://{self._root}/{file.name}",
+            split="train",
+            streaming=True,
+            keep_linebreaks=True,
+            chunksize=BLOCK // 4,
+            cache_dir=str(self._scratch),
+            storage_options={PROTOCOL: {"hub": self._hub, "offset": offset}},
+        )
+        return (row["text"] for row in rows)
 
     @contextmanager
     def _requests(self) -> Iterator[None]:
@@ -111,23 +113,12 @@ class Corpus:
             check_status(error.response.status_code, error.response.headers.get("Retry-After"))
             raise Transient(describe(error)) from error
         except Exception as error:
+            if isinstance(error.__cause__, HfHubHTTPError):  # `datasets` calls some statuses a broken connection
+                check_status(error.__cause__.response.status_code, error.__cause__.response.headers.get("Retry-After"))
             raise Transient(describe(error.__cause__ or error)) from error
         finally:
             for owner, name, value in before:
                 setattr(owner, name, value)
-
-
-def _read_line(text: str, end: int, ciks: Container[int]) -> Line:
-    found = CIK.search(text)
-    if found is None and text.strip():
-        raise FetchError(f"the line that ends at byte {end:,} names no CIK, so this is not EDGAR-CORPUS")
-    if found is None or int(found[1]) not in ciks:
-        return Line(end)
-    try:
-        row = json.loads(text.removeprefix("\ufeff"))
-    except ValueError:  # a damaged row is one more gap for the SEC to fill
-        row = {}
-    return Line(end, int(found[1]), {ours: str(row.get(theirs) or "") for theirs, ours in COLUMNS.items()})
 
 
 class _Text(io.TextIOWrapper):

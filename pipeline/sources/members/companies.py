@@ -2,12 +2,14 @@
 
 import re
 from dataclasses import dataclass
+from datetime import date
 from typing import TYPE_CHECKING
 
 import pandas as pd
 
 from pipeline.errors import TenkcastError
 from pipeline.sources.job import RefreshJob
+from pipeline.sources.members import renames
 from pipeline.sources.members import tables as members
 from pipeline.sources.summary import MEMBERS, SEC
 from pipeline.sources.transport.retry import FetchError, ServiceDown
@@ -31,17 +33,19 @@ def update_companies(job: RefreshJob) -> int:
     if MEMBERS in job.offline:
         job.fail(MEMBERS, None, job.offline[MEMBERS])
         return 0
-    added = 0
+    added, joined = 0, None
     with job.progress.step("Reading the S&P 500 list"):
         try:
-            listed = members.fetch_companies(job.settings, job.progress)
+            listed, joined = members.fetch_companies(job.settings, job.progress)
             added = job.store.add_companies(_with_earlier_ciks(listed, job.store.companies())).added
             job.ledger.members = sorted(set(listed["ticker"]))
             job.save_ledger()
         except (FetchError, ServiceDown) as error:
             job.fail(MEMBERS, None, f"the companies were not read: {error}")
         try:
-            job.store.add_membership(members.fetch_membership(job.settings, job.progress))
+            history = members.fetch_membership(job.settings, job.progress)
+            if joined is not None or job.store.membership().empty:  # or it would undo what the list had added
+                _store_membership(job, history, joined or {})
         except (FetchError, ServiceDown, TenkcastError) as error:  # the store refuses a spell that runs backwards
             job.fail(MEMBERS, None, f"past membership was not read: {str(error).rstrip('.')}")
     return added
@@ -67,6 +71,23 @@ def choose_firms(job: RefreshJob, sec: "Sec | None") -> list[Firm]:
             "Give it with `tenkcast import companies FILE`."
         )
     return [Firm(ticker, known.get(ticker, ())) for ticker in tickers]
+
+
+def _store_membership(job: RefreshJob, history: pd.DataFrame, joined: dict[str, date]) -> None:
+    given, ledger = renames.spells_of(history), job.ledger
+    # Remembered, since a firm's day of joining goes when it leaves the list.
+    found = {
+        (each.old, each.new): each
+        for each in (*ledger.renames, *renames.inferred(given, joined, job.store.companies()))
+    }
+    ledger.renames = list(found.values())
+    job.save_ledger()
+    known = [*renames.KNOWN, *ledger.renames]
+    concerned = {spell.ticker for spell in given} & {rename.old for rename in known}
+    priced = set(job.store.prices()["ticker"].unique()) if concerned else set()
+    spells = renames.renamed(given, known, set(ledger.members), priced)
+    spells += renames.unlisted(spells, joined)
+    job.store.add_membership(renames.table_of(spells), superseded=renames.table_of(set(given) - set(spells)))
 
 
 def _lineages(companies: pd.DataFrame) -> dict[str, tuple[int, ...]]:

@@ -3,24 +3,30 @@
 import json
 import re
 import urllib.request
-from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
 from urllib.parse import quote, urlsplit
 
 import httpx2
-from edgar.httpclient import get_http_mgr
 
 from pipeline.importing.decoding.files import InputFile
 from pipeline.progress import Progress
-from pipeline.sources.sec.reports import ANNUAL_FORMS, Report
-from pipeline.sources.transport.environment import IDENTITY_ADVICE
+from pipeline.sources.sec.reports import Report
+from pipeline.sources.sec.submissions import Attachment, Submissions, read_index, read_submissions
+from pipeline.sources.transport import pacing
+from pipeline.sources.transport.environment import IDENTITY_ADVICE, SEC_MOST_REQUESTS
 from pipeline.sources.transport.retry import FetchError, Missing, RateLimited, Retrier, ServiceDown, Transient, describe
 from pipeline.sources.transport.web import Forbidden, as_file, certificates, download
+from pipeline.workspace.caches import redirect_caches
 from pipeline.workspace.settings import RefreshSettings
 
-ACCESSION = re.compile(r"\d{10}-\d\d-\d{6}")
+REFUSED = f"it refused this identity (HTTP 403). {IDENTITY_ADVICE[:-1]}"
+REFUSED_OR_BLOCKED = (
+    "it refused the very first request (HTTP 403), which is how it answers an identity that it dislikes. Give your "
+    "real name and email address in EDGAR_IDENTITY or refresh.identity. If you did, other programs on your network "
+    "have used up its limit: try again in ten minutes"
+)
 # Outages and refusals can come as a small page with status 200.
 ERROR_PAGE = re.compile(rb"<title>\s*SEC\.gov\s*\|", re.IGNORECASE)
 
@@ -35,10 +41,17 @@ class Sec:
     """Threads may share one: its rate limit and its pauses hold for all of them together."""
 
     def __init__(self, settings: RefreshSettings, progress: Progress) -> None:
+        redirect_caches()
+        from edgar.httpclient import get_http_mgr
+
         self._settings = settings
-        self._retrier = Retrier("The SEC", settings, progress)
+        self._retrier = Retrier("The SEC", settings, progress, pacing.Pace(settings.sec_requests_per_second))
+        self._answered: set[str] = set()  # of its two hosts
+        self._blocked_until: dict[str, float] = {}  # by a host that has never answered
         # Not the library's shared client, which keeps every document on disk for ever and fixes its hosts at import.
-        self._http = get_http_mgr(cache_enabled=False, request_per_sec_limit=settings.sec_requests_per_second)
+        # Its own limit is a backstop for redirects.
+        most = max(settings.sec_requests_per_second, SEC_MOST_REQUESTS)
+        self._http = get_http_mgr(cache_enabled=False, request_per_sec_limit=most)
         self._http.user_agent_factory = None
         # As bytes, since a name need not be ASCII.
         self._http.httpx_params["headers"] = {"User-Agent": (settings.identity or "").encode()}
@@ -63,30 +76,40 @@ class Sec:
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise FetchError(f"the list of tickers has an unknown layout ({describe(error)})") from error
 
-    def reports(self, cik: int, since: date) -> list[Report]:
-        """Return the annual reports and their amendments on all pages that reach `since` or later."""
+    def submissions(self, cik: int, since: date) -> Submissions:
+        """Read all of a filer's pages that reach `since` or later."""
         folder = f"{self._settings.sec_data_url}/submissions"
-        submissions = self._json(f"{folder}/CIK{cik:010}.json")
+        first = self._json(f"{folder}/CIK{cik:010}.json")
         try:
-            filings = submissions["filings"]
-            reports = _annual_reports(cik, filings["recent"])
-            for page in filings.get("files", []):
-                if page["filingTo"] >= since.isoformat():
-                    reports += _annual_reports(cik, self._json(f"{folder}/{quote(page['name'], safe='')}"))
+            older = (page["name"] for page in first["filings"].get("files", []) if page["filingTo"] >= str(since))
+            pages = [first["filings"]["recent"], *(self._json(f"{folder}/{quote(name, safe='')}") for name in older)]
+            return read_submissions(cik, pages)
         except (AttributeError, KeyError, TypeError, ValueError) as error:
             raise FetchError(f"the submissions have an unknown layout ({describe(error)})") from error
-        return reports
 
-    def document(self, report: Report) -> InputFile:
-        """Return the report's main document, or its whole submission where the SEC has none apart."""
-        folder = f"{self._settings.sec_url}/Archives/edgar/data/{report.cik}"
-        if report.document:  # a tenth of the submission, which also holds exhibits, XBRL and pictures
-            with suppress(Missing):
-                return self._file(f"{folder}/{report.accession.replace('-', '')}/{quote(report.document, safe='')}")
-        return self._file(f"{folder}/{report.accession}.txt")
+    def attachments(self, report: Report) -> list[Attachment]:
+        """Return the documents of a report's filing; none if it has no index."""
+        try:
+            return read_index(self._body(f"{self._folder(report)}/{report.accession}-index.htm"))
+        except Missing:
+            return []
+
+    def attachment(self, report: Report, name: str) -> InputFile:
+        if not name:
+            raise Missing("the SEC does not have the document apart")
+        return self._file(f"{self._folder(report)}/{quote(name, safe='')}")
+
+    def submission(self, report: Report) -> InputFile:
+        return self._file(f"{self._settings.sec_url}/Archives/edgar/data/{report.cik}/{report.accession}.txt")
+
+    def _folder(self, report: Report) -> str:
+        return f"{self._settings.sec_url}/Archives/edgar/data/{report.cik}/{report.accession.replace('-', '')}"
 
     def _file(self, url: str) -> InputFile:
-        return as_file(url, self._retrier.call(lambda: self._request(url)))
+        return as_file(url, self._body(url))
+
+    def _body(self, url: str) -> bytes:
+        return self._retrier.call(lambda: self._request(url))
 
     def _json(self, url: str) -> Any:
         def request() -> Any:
@@ -98,6 +121,7 @@ class Sec:
         return self._retrier.call(request)
 
     def _request(self, url: str) -> bytes:
+        host = "data" if url.startswith(f"{self._settings.sec_data_url}/submissions/") else "www"
         try:
             with self._http.http_client() as client:
                 body = download(client, url)
@@ -105,26 +129,26 @@ class Sec:
             wait = self._settings.sec_block_seconds if error.wait is None else error.wait
             raise RateLimited(str(error), wait) from error
         except Forbidden as error:
-            if "rate threshold" in error.page.lower():
-                raise RateLimited(str(error), self._settings.sec_block_seconds) from error
-            if "AccessDenied" in error.page:  # how its file store says that a file does not exist
-                raise Missing(str(error)) from error
-            raise ServiceDown(f"it refused this identity (HTTP 403). {IDENTITY_ADVICE[:-1]}") from error
+            raise self._refusal(error, host) from error
+        self._answered.add(host)
         if not body.strip() or ERROR_PAGE.search(body[:5000]):
             raise Transient("the reply is empty or an error page")
         return body
 
+    def _refusal(self, error: Forbidden, host: str) -> Exception:
+        """The SEC sends one page for too many requests and for an identity that it dislikes.
 
-def _annual_reports(cik: int, page: dict[str, list[str]]) -> list[Report]:
-    blank = [""] * len(page["form"])
-    columns = (page["accessionNumber"], page["filingDate"], page.get("reportDate", blank))
-    return [
-        Report(cik, accession, form, date.fromisoformat(filed), date.fromisoformat(period) if period else None, name)
-        for form, accession, filed, period, name in zip(
-            page["form"], *columns, page.get("primaryDocument", blank), strict=True
-        )
-        if form.removesuffix("/A") in ANNUAL_FORMS and ACCESSION.fullmatch(accession)
-    ]
+        Nothing can be too many before the first has been answered. A host that refuses from its first request, while
+        the other works, gets the benefit of one block.
+        """
+        if "AccessDenied" in error.page:  # how its file store says that a file does not exist
+            return Missing(str(error))
+        if "rate threshold" not in error.page.lower():
+            return ServiceDown(REFUSED)
+        now, block = pacing.clock.now(), self._settings.sec_block_seconds
+        if host in self._answered or (self._answered and now < self._blocked_until.setdefault(host, now + block)):
+            return RateLimited(str(error), block)
+        return ServiceDown(REFUSED_OR_BLOCKED)
 
 
 def _proxy(url: str) -> str | None:

@@ -1,7 +1,7 @@
 """Many downloads from the SEC: a few at a time, taken in order, each failing alone."""
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import Future
 from threading import Thread
 from typing import TypeVar
@@ -19,22 +19,23 @@ Reply = TypeVar("Reply")
 def fetch_each(
     job: RefreshJob,
     description: str,
-    tickers: Mapping[Item, str],
+    items: Sequence[Item],
     fetch: Callable[[Item], Reply],
     take: Callable[[Item, Reply], None],
-    name: Callable[[Item], str],
-) -> None:
-    """`fetch` each key of `tickers` in a thread and `take` its reply in this one. Failures go to the job."""
-    with job.progress.step(description, len(tickers)) as advance:
-        for position, (item, outcome) in enumerate(_overlapped(fetch, tickers)):
+) -> dict[Item, FetchError]:
+    """`fetch` each item in a thread and `take` its reply in this one. Return those that failed."""
+    failed = {}
+    with job.progress.step(description, len(items)) as advance:
+        for position, (item, outcome) in enumerate(_overlapped(fetch, items)):
             try:
                 take(item, outcome.result())
             except FetchError as error:
-                job.fail(SEC, tickers[item], f"{name(item)} was not read: {error}")
+                failed[item] = error
             except ServiceDown as error:
-                job.fail(SEC, None, f"stopped with {len(tickers) - position:,} downloads to go: {error}")
-                return
+                job.fail(SEC, None, f"stopped with {len(items) - position:,} downloads to go: {error}")
+                break
             advance(1)
+    return failed
 
 
 def _overlapped(fetch: Callable[[Item], Reply], items: Iterable[Item]) -> Iterator[tuple[Item, Future[Reply]]]:

@@ -1,11 +1,12 @@
 """What to do when a request fails: try again later, skip this one, or leave the service alone."""
 
 import threading
-import time
+from collections import Counter
 from collections.abc import Callable
 from typing import TypeVar
 
 from pipeline.progress import Progress
+from pipeline.sources.transport import pacing
 from pipeline.workspace.settings import RefreshSettings
 
 FAILURES_IN_A_ROW = 5  # requests that use up their attempts before the service counts as down
@@ -29,6 +30,10 @@ class Transient(FetchError):
     """A fault that may pass."""
 
 
+class Unusable(Transient):
+    """The service works, but its reply for this one thing is of no use. It is asked for once more at most."""
+
+
 class RateLimited(Transient):
     """The service asks for fewer requests; `wait` is the pause in seconds, if it is known."""
 
@@ -42,11 +47,14 @@ class ServiceDown(Exception):
 
 
 class Retrier:
-    """Repeats one service's requests with growing pauses. A rate limit pauses all threads that share it."""
+    """Paces one service's requests and repeats them with growing pauses. A rate limit pauses all its threads."""
 
-    def __init__(self, service: str, settings: RefreshSettings, progress: Progress) -> None:
+    def __init__(
+        self, service: str, settings: RefreshSettings, progress: Progress, pace: pacing.Pace | None = None
+    ) -> None:
         self._service, self._settings, self._progress = service, settings, progress
-        self._lock = threading.Lock()
+        self._pace = pace or pacing.Pace()
+        self._lock, self._counting_down = threading.Lock(), threading.Lock()
         self._stopped = threading.Event()
         self._reason = ""
         self._paused_until = 0.0
@@ -57,16 +65,17 @@ class Retrier:
         return self._stopped.is_set()
 
     def call(self, request: Callable[[], Reply]) -> Reply:
-        attempt = 0
+        failed: Counter[bool] = Counter()  # by whether it was a rate limit
         while True:
-            self._wait_until(0)
-            attempt += 1
+            self._await_turn()
             try:
                 reply = request()
             except Transient as error:
-                if attempt >= self._settings.attempts:
+                limited = isinstance(error, RateLimited)
+                failed[limited] += 1
+                if failed[limited] >= self._attempts(error):
                     raise self._exhausted(error) from error
-                self._back_off(error, attempt)
+                self._back_off(error, failed[limited])
             except ServiceDown as error:
                 raise self.stop(str(error)) from error
             else:
@@ -79,7 +88,16 @@ class Retrier:
         self._stopped.set()
         return ServiceDown(self._reason)
 
+    def _attempts(self, error: Transient) -> int:
+        return min(self._settings.attempts, 2) if isinstance(error, Unusable) else self._settings.attempts
+
+    def _limit_pause(self, attempt: int) -> float:
+        """Return the seconds to wait after a rate limit that does not say how long it lasts."""
+        return float(min(self._settings.retry_seconds * 2 ** (attempt - 1) * RATE_LIMIT_PATIENCE, LONGEST_BACKOFF))
+
     def _exhausted(self, error: Transient) -> Exception:
+        if isinstance(error, Unusable):
+            return error
         with self._lock:
             self._failures += 1
         if isinstance(error, RateLimited):
@@ -89,25 +107,37 @@ class Retrier:
         return error
 
     def _back_off(self, error: Transient, attempt: int) -> None:
-        wait = self._settings.retry_seconds * 2 ** (attempt - 1)
         if not isinstance(error, RateLimited):
-            self._wait_until(time.monotonic() + min(wait, LONGEST_BACKOFF))
+            wait = min(self._settings.retry_seconds * 2 ** (attempt - 1), LONGEST_BACKOFF)
+            self._wait_until(pacing.clock.now() + wait)
             return
-        wait = min(wait * RATE_LIMIT_PATIENCE, LONGEST_BACKOFF) if error.wait is None else error.wait
+        wait = self._limit_pause(attempt) if error.wait is None else error.wait
         if wait > max(LONGEST_ASKED_WAIT, self._settings.sec_block_seconds):
             raise self.stop(f"it asks for a pause of {wait / 60:.0f} minutes")
         with self._lock:
-            now = time.monotonic()
-            if wait >= NOTED_WAIT and self._paused_until <= now:
-                self._progress.note(f"{self._service} is limiting requests. Waiting {wait:.0f} seconds.")
-            self._paused_until = max(self._paused_until, now + wait)
+            self._paused_until = max(self._paused_until, pacing.clock.now() + wait)
+
+    def _await_turn(self) -> None:
+        while True:
+            self._sit_out_pause()
+            self._wait_until(self._pace.turn())
+            if self._paused_until <= pacing.clock.now():  # or another thread was refused meanwhile
+                return
+
+    def _sit_out_pause(self) -> None:
+        with self._counting_down:  # one thread shows the countdown, and the others wait for it
+            if self._paused_until - pacing.clock.now() >= NOTED_WAIT:
+                with self._progress.countdown(f"{self._service} is limiting requests") as tick:
+                    while (left := self._paused_until - pacing.clock.now()) > 0:
+                        tick(left)
+                        self._wait_until(pacing.clock.now() + min(left, 1))
+            self._wait_until(self._paused_until)
 
     def _wait_until(self, moment: float) -> None:
         while not self._stopped.is_set():
-            remaining = max(moment, self._paused_until) - time.monotonic()
-            if remaining <= 0:
+            if moment <= pacing.clock.now():
                 return
-            self._stopped.wait(remaining)
+            pacing.clock.wait_until(moment, self._stopped)
         raise ServiceDown(self._reason)
 
 

@@ -4,10 +4,11 @@ import io
 import ssl
 import threading
 import time
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from functools import cache
+from typing import TypeVar
 from urllib.parse import urlsplit
 
 import httpx2
@@ -19,9 +20,16 @@ PROBE_SECONDS = 5
 LARGEST_REPLY = 300_000_000  # bytes, unpacked; whole SEC submissions reach about 100 MB
 SILENCE = f"no answer in {PROBE_SECONDS} seconds"
 
+Item = TypeVar("Item")
+
+
+class Unauthorized(FetchError):
+    def __init__(self) -> None:
+        super().__init__("HTTP 401")
+
 
 class Forbidden(FetchError):
-    def __init__(self, page: str) -> None:
+    def __init__(self, page: str = "") -> None:
         super().__init__("HTTP 403")
         self.page = page
 
@@ -36,9 +44,11 @@ def as_file(url: str, body: bytes) -> InputFile:
     return InputFile(urlsplit(url).path.rpartition("/")[2], len(body), LARGEST_REPLY, lambda: io.BytesIO(body))
 
 
-def download(client: httpx2.Client, url: str, largest: int = LARGEST_REPLY) -> bytes:
+def download(
+    client: httpx2.Client, url: str, largest: int = LARGEST_REPLY, headers: Mapping[str, str] | None = None
+) -> bytes:
     try:
-        with client.stream("GET", url, follow_redirects=True) as response:
+        with client.stream("GET", url, headers=headers, follow_redirects=True) as response:
             body = bytearray()
             for chunk in response.iter_bytes():
                 body += chunk
@@ -57,6 +67,8 @@ def check_status(status: int, retry_after: str | None = None) -> None:
         raise RateLimited("HTTP 429", _seconds(retry_after))
     if status >= 500 or status == 408:
         raise Transient(f"HTTP {status}")
+    if status in (401, 403):
+        raise Unauthorized() if status == 401 else Forbidden()
     if status >= 300:
         raise (Missing if status in (404, 410) else FetchError)(f"HTTP {status}")
 
@@ -79,14 +91,19 @@ def unreachable(urls: Mapping[str, Mapping[str, bytes]]) -> dict[str, str]:
             del reasons[url]
             return
 
+    side_by_side(probe, urls, PROBE_SECONDS)
+    return dict(reasons)
+
+
+def side_by_side(work: Callable[[Item], None], items: Iterable[Item], seconds: float) -> None:
+    """Do `work` on all items at once, and abandon those that are not done in time."""
     # Daemon threads, because a name lookup on a dead network can outlast any timeout.
-    threads = [threading.Thread(target=probe, args=(url,), daemon=True) for url in urls]
-    deadline = time.monotonic() + PROBE_SECONDS
+    threads = [threading.Thread(target=work, args=(item,), daemon=True) for item in items]
+    deadline = time.monotonic() + seconds
     for thread in threads:
         thread.start()
     for thread in threads:
         thread.join(max(0, deadline - time.monotonic()))
-    return dict(reasons)
 
 
 @cache

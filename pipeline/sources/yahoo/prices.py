@@ -1,8 +1,12 @@
-"""The step that replaces price histories with Yahoo's, and never with worse ones."""
+"""The step that replaces price histories with Yahoo's, and never with worse ones.
 
+A history is replaced whole, because every split and dividend rescales the past. Imported firms outside the index
+are only extended: they would lag otherwise, but their days are the user's, and their symbols may have passed on.
+"""
+
+from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from functools import cached_property
-from pathlib import Path
 from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
@@ -10,21 +14,25 @@ import numpy as np
 import pandas as pd
 
 from pipeline.sources.job import RefreshJob
+from pipeline.sources.members.companies import Firm
 from pipeline.sources.summary import YAHOO, PriceSummary
-from pipeline.sources.transport.retry import FetchError, Missing, Retrier, ServiceDown
+from pipeline.sources.transport.effort import Effort, price_history
+from pipeline.sources.transport.retry import FetchError, Missing, ServiceDown, Unusable
+from pipeline.sources.yahoo.limits import YahooRetrier
+from pipeline.sources.yahoo.vetting import OtherFirm, Vetting, extended, refuse_shorter
+from pipeline.sources.yahoo.waiting import WaitingHistories
 from pipeline.store.changes import name_some
+from pipeline.store.splicing import History, histories
 from pipeline.terms.tickers import MARKET
-from pipeline.workspace import atomic
 
 if TYPE_CHECKING:
     from pipeline.sources.yahoo.client import Yahoo
 
 TRAINING_YEARS = 10  # fetched whatever `since` is: a long history is no more requests than a short one
 SETTLED_HOUR = 18  # in New York; the day's volume keeps growing for a while after the close at 16:00
-LOST_DAYS, LOST_SHARE = 10, 0.02  # a reply that lacks more stored days than both of these is refused
 UP_TO_DATE_SHARE = 0.95
 LONGEST_CLOSURE = timedelta(days=7)
-NO_DAYS = np.array([], dtype="datetime64[D]")
+OVERLAP = timedelta(days=90)  # by which an extension is joined
 
 
 def last_finished_day(moment: datetime) -> date:
@@ -34,31 +42,40 @@ def last_finished_day(moment: datetime) -> date:
     return day - timedelta(days=max(0, day.weekday() - 4))
 
 
-def update_prices(job: RefreshJob, tickers: list[str], accept_shorter: bool) -> PriceSummary:
-    update = _PriceUpdate(job, accept_shorter)
-    try:
-        if YAHOO in job.offline:
-            job.fail(YAHOO, None, job.offline[YAHOO])
-        else:
-            update.fetch_all([MARKET, *tickers])
-    finally:
-        update.commit()
-    return update.summary(tickers)
-
-
-class _PriceUpdate:
-    """Each reply waits in the cache, where it survives a kill, so that the store's one file is rewritten once."""
-
-    def __init__(self, job: RefreshJob, accept_shorter: bool) -> None:
+class PriceUpdate:
+    def __init__(self, job: RefreshJob, firms: Sequence[Firm], accept_shorter: bool) -> None:
         self._job, self._accept_shorter = job, accept_shorter
-        self._retrier = Retrier(YAHOO, job.settings, job.progress)
-        self._waiting = job.cache / "prices"
+        self._firms = {firm.ticker: firm for firm in firms}
+        self._retrier = YahooRetrier(job.settings, job.progress)
+        self._waiting = WaitingHistories(job.cache / "prices")
+        self._vetting = Vetting(job.store.marks())
         self._last_day = last_finished_day(job.started)
-        self._start = date(min(job.settings.since, job.started.year - TRAINING_YEARS), 1, 1)
-        by_ticker = job.store.prices().groupby("ticker")["date"]
-        self._days = {str(ticker): _days(dates) for ticker, dates in by_ticker}
+        self._histories = dict(histories(job.store.prices()))  # and the new ones, as they come
+        self._follow_imported()
+        self._followed = set(job.ledger.followed) if job.settings.tickers is None else set()
+        # The index first, whose last bar shows which day the others should reach. Then those that lag most, or a
+        # limit that always strikes at the same point would leave the same firms behind.
+        self._order = [MARKET, *sorted(self._firms, key=self._end), *sorted(self._followed)]
         self._fetched: dict[str, date] = {}  # ticker -> the start that was asked for
         self._unchanged: set[str] = set()
+        self._unpriced: list[str] = []
+        self._dropped: list[str] = []
+
+    def efforts(self) -> list[Effort]:
+        """Return what each history that may have to be fetched will take."""
+        due = [ticker for ticker in self._order if not self._is_current(ticker, self._last_day)]
+        years = [(self._last_day - self._start(ticker)).days / 365 for ticker in due]
+        return [] if YAHOO in self._job.offline else [price_history(span, self._job.settings) for span in years]
+
+    def run(self) -> PriceSummary:
+        try:
+            if YAHOO in self._job.offline:
+                self._job.fail(YAHOO, None, self._job.offline[YAHOO])
+            else:
+                self._fetch_all()
+        finally:
+            self._commit()
+        return self._summary()
 
     @cached_property
     def _yahoo(self) -> "Yahoo":
@@ -66,89 +83,111 @@ class _PriceUpdate:
 
         return Yahoo(self._job.settings)
 
-    def fetch_all(self, tickers: list[str]) -> None:
-        """`tickers` starts with the index, whose last bar shows which day the others should reach."""
-        market_day = self._last_day
-        with self._job.progress.step(f"Fetching the prices of {len(tickers):,} tickers", len(tickers)) as advance:
-            for position, ticker in enumerate(tickers):
+    def _follow_imported(self) -> None:
+        """Note the imported firms that were as current as most, before this refresh moves the others on."""
+        ledger, ends = self._job.ledger, {ticker: self._end(ticker) for ticker in self._histories.keys() - {MARKET}}
+        usual = sorted(ends.values())[(len(ends) - 1) // 2] if ends else date.max
+        current = {
+            ticker for ticker, end in ends.items() if end >= usual - LONGEST_CLOSURE or ticker in ledger.followed
+        }
+        ledger.followed = sorted(current - {*self._firms, *ledger.members, *ledger.named, *ledger.prices_from})
+        self._job.save_ledger()
+
+    def _fetch_all(self) -> None:
+        market_day, count = self._last_day, len(self._order)
+        with self._job.progress.step(f"Fetching the prices of {count:,} tickers", count) as advance:
+            for position, ticker in enumerate(self._order):
                 try:
                     self._update(ticker, market_day)
                     if ticker == MARKET:
-                        market_day = min(market_day, self._days[MARKET][-1].item())
+                        market_day = min(market_day, self._end(MARKET))
                 except FetchError as error:
-                    self._job.fail(YAHOO, ticker, error)
-                    if isinstance(error, Missing) and ticker in self._job.ledger.named:
-                        self._job.ledger.named.remove(ticker)  # or every later refresh would fail on it
+                    self._give_up(ticker, error)
                 except ServiceDown as error:
-                    self._job.fail(YAHOO, None, f"stopped with {len(tickers) - position:,} tickers to go: {error}")
+                    self._job.fail(YAHOO, None, f"stopped with {count - position:,} tickers to go: {error}")
                     return
                 advance(1)
 
-    def commit(self) -> None:
-        if not self._fetched:
-            return
-        with self._job.progress.step("Storing the prices"):
-            histories = [pd.read_parquet(self._file(ticker, start)) for ticker, start in self._fetched.items()]
-            self._job.store.replace_prices(pd.concat(histories, ignore_index=True))
-            self._job.ledger.prices_from = dict(sorted((self._job.ledger.prices_from | self._fetched).items()))
-            self._job.save_ledger()
-            atomic.discard(self._waiting)
-
-    def summary(self, tickers: list[str]) -> PriceSummary:
-        done = self._fetched.keys() | self._unchanged
-        through = self._days[MARKET][-1].item() if MARKET in self._days else None
-        if MARKET in done and through:
-            if self._last_day - through > LONGEST_CLOSURE:
-                self._job.notes.append(f"The source's prices of {MARKET} end on {through}.")
-            if ended := [ticker for ticker in tickers if ticker in done and self._days[ticker][-1].item() < through]:
-                self._job.notes.append(f"Yahoo's prices end before the index's for {name_some(ended)}.")
-        if self._job.settings.tickers is None and (others := sorted(self._days.keys() - {MARKET, *tickers})):
-            self._job.notes.append(f"Not in today's index, so kept as they were: {name_some(others)}.")
-        up_to_date = MARKET in done and len(done) - 1 >= UP_TO_DATE_SHARE * len(tickers)
-        return PriceSummary(len(self._fetched), len(self._unchanged), len(tickers) + 1 - len(done), through, up_to_date)
-
     def _update(self, ticker: str, market_day: date) -> None:
-        stored = self._days.get(ticker, NO_DAYS)
-        start = min([self._start, *stored[:1].tolist()])
-        reaches_back = self._job.ledger.prices_from.get(ticker, date.max) <= start
-        if reaches_back and len(stored) and stored[-1].item() >= market_day and not self._accept_shorter:
+        if self._is_current(ticker, market_day):
             self._unchanged.add(ticker)
             return
-        file = self._file(ticker, start)
-        history = _waiting_history(file)
-        if history is None or _days(history["date"])[-1].item() < market_day:
-            history = self._retrier.call(lambda: self._yahoo.history(ticker, start, self._last_day))
-        days = _days(history["date"])
-        if not self._accept_shorter:
-            _refuse_shorter(ticker, stored[stored <= np.datetime64(self._last_day)], days)
-        with atomic.replacing(file) as partial:
-            history.to_parquet(partial, index=False, write_page_checksum=True)
-        self._fetched[ticker], self._days[ticker] = start, days
+        start, stored = self._start(ticker), self._histories.get(ticker)
+        reply = self._waiting.get(ticker, start)
+        if reply is None or reply["date"].iloc[-1].date() < market_day:
+            reply = self._retrier.call(lambda: self._yahoo.history(ticker, start, self._last_day))
+        [(_, history)] = histories(reply.astype({"volume": float}))
+        if stored and ticker in self._followed:
+            history = extended(stored, history)
+        elif stored and not self._accept_shorter:
+            refuse_shorter(ticker, stored.dates[stored.dates <= np.datetime64(self._last_day)], history.dates)
+        self._waiting.put(ticker, start, reply)
+        self._histories[ticker] = self._vetting.sound(ticker, history, stored, self._histories.get(MARKET))
+        self._fetched[ticker] = start
 
-    def _file(self, ticker: str, start: date) -> Path:
-        return self._waiting / f"{start}_{ticker}.parquet"
+    def _give_up(self, ticker: str, error: FetchError) -> None:
+        """A ticker outside the index must not fail every later refresh."""
+        ledger = self._job.ledger
+        absent = isinstance(error, Missing | Unusable | OtherFirm)
+        if absent and ticker in self._followed:
+            ledger.followed.remove(ticker)
+            self._dropped.append(ticker)
+            return
+        not_trading_yet = (
+            absent and ticker in ledger.named and ticker not in self._histories and self._firms[ticker].ciks
+        )
+        if not_trading_yet and self._job.settings.tickers is None:
+            self._unpriced.append(ticker)
+            return
+        self._job.fail(YAHOO, ticker, error)
+        if isinstance(error, Missing) and ticker in ledger.named and not not_trading_yet:
+            ledger.named.remove(ticker)
+
+    def _commit(self) -> None:
+        ledger = self._job.ledger
+        if self._fetched:
+            with self._job.progress.step("Storing the prices"):
+                self._job.store.replace_prices(pd.concat(_frame(t, self._histories[t]) for t in self._fetched))
+                whole = {ticker: start for ticker, start in self._fetched.items() if ticker not in self._followed}
+                ledger.prices_from = dict(sorted((ledger.prices_from | whole).items()))
+                self._job.save_ledger()
+                self._waiting.discard()
+        self._job.save_ledger()
+
+    def _summary(self) -> PriceSummary:
+        done, notes = self._fetched.keys() | self._unchanged, self._job.notes
+        through = self._end(MARKET) if MARKET in self._histories else None
+        if MARKET in done and through:
+            if self._last_day - through > LONGEST_CLOSURE:
+                notes.append(f"The source's prices of {MARKET} end on {through}.")
+            if ended := [ticker for ticker in self._firms if ticker in done and self._end(ticker) < through]:
+                notes.append(f"Yahoo's prices end before the index's for {name_some(ended)}.")
+        if self._unpriced:
+            notes.append(f"Yahoo has no prices yet for {name_some(self._unpriced)}.")
+        if self._dropped:
+            notes.append(f"Imported, but unknown to Yahoo or another firm there: {name_some(self._dropped)}.")
+        if self._job.settings.tickers is None and (others := sorted(self._histories.keys() - set(self._order))):
+            notes.append(f"Not in today's index, so kept as they were: {name_some(others)}. --tickers fetches them.")
+        notes += self._vetting.notes()
+        expected = len(self._order) - len(self._unpriced) - len(self._dropped)
+        up_to_date = MARKET in done and len(done) - 1 >= UP_TO_DATE_SHARE * (expected - 1)
+        return PriceSummary(len(self._fetched), len(self._unchanged), expected - len(done), through, up_to_date)
+
+    def _start(self, ticker: str) -> date:
+        if ticker in self._followed:
+            return self._end(ticker) - OVERLAP
+        usual = date(min(self._job.settings.since, self._job.started.year - TRAINING_YEARS), 1, 1)
+        return min(usual, self._histories[ticker].dates[0].item()) if ticker in self._histories else usual
+
+    def _end(self, ticker: str) -> date:
+        return self._histories[ticker].dates[-1].item() if ticker in self._histories else date.min
+
+    def _is_current(self, ticker: str, market_day: date) -> bool:
+        whole = ticker in self._followed or self._job.ledger.prices_from.get(ticker, date.max) <= self._start(ticker)
+        return whole and self._end(ticker) >= market_day and not self._accept_shorter
 
 
-def _waiting_history(file: Path) -> pd.DataFrame | None:
-    try:
-        return pd.read_parquet(file, page_checksum_verification=True)
-    except (OSError, ValueError):  # absent or damaged: it is fetched again
-        return None
-
-
-def _days(dates: pd.Series) -> np.ndarray:
-    return dates.to_numpy().astype("datetime64[D]")
-
-
-def _refuse_shorter(ticker: str, stored: np.ndarray, reply: np.ndarray) -> None:
-    lost = int(np.isin(stored, reply, invert=True).sum())
-    if lost > max(LOST_DAYS, LOST_SHARE * len(stored)):
-        fault = f"lacks {lost:,} of the {len(stored):,} stored days"
-    elif len(stored) and reply[-1] < stored[-1]:
-        fault = f"ends on {reply[-1]}, before the stored history"
-    else:
-        return
-    raise FetchError(
-        f"the reply {fault}, so the stored prices were kept. To take it anyway, "
-        f"refresh with --tickers {ticker} --accept-shorter"
+def _frame(ticker: str, history: History) -> pd.DataFrame:
+    return pd.DataFrame(
+        {"ticker": ticker, "date": history.dates, "adj_close": history.prices, "volume": history.volumes}
     )

@@ -32,6 +32,7 @@ def services(world, monkeypatch, tmp_path_factory):
         # The Hub's client has pauses of its own, of up to 23 seconds a request.
         hasty = SimpleNamespace(sleep=lambda seconds: None, time=time.time, monotonic=time.monotonic)
         monkeypatch.setattr("huggingface_hub.utils._http.time", hasty)
+        monkeypatch.setattr("pipeline.sources.transport.pacing.clock", running.clock)
         yield running
         assert not [request for request in running.requests if request.service == "stray"]
 
@@ -39,6 +40,25 @@ def services(world, monkeypatch, tmp_path_factory):
 @pytest.fixture
 def no_identity(services, monkeypatch):
     monkeypatch.delenv("TENKCAST_REFRESH_IDENTITY")
+
+
+@pytest.fixture
+def default_pauses(services, monkeypatch):
+    """The pace and the pauses that users get. The services' clock skips them."""
+    for name in ("RETRY_SECONDS", "SEC_BLOCK_SECONDS", "SEC_REQUESTS_PER_SECOND", "YAHOO_REQUESTS_PER_SECOND"):
+        monkeypatch.delenv(f"TENKCAST_REFRESH_{name}")
+
+
+@pytest.fixture
+def logged_in(services, monkeypatch):
+    """The user has a made-up token, and the services' Hub is the one that it was made for."""
+    from huggingface_hub import constants
+
+    hub = f"{services.url}/hub"
+    template = constants.HUGGINGFACE_CO_URL_TEMPLATE.replace(constants.ENDPOINT, hub)
+    monkeypatch.setattr(constants, "HUGGINGFACE_CO_URL_TEMPLATE", template)
+    monkeypatch.setattr(constants, "ENDPOINT", hub)
+    monkeypatch.setenv("HF_TOKEN", "hf_made_up")
 
 
 @pytest.fixture
@@ -63,6 +83,7 @@ def refresh(services, workspace, progress):
 
     def run(tickers=None, accept_shorter=False, **settings):
         services.requests.clear()
+        services.real_bytes = 0
         chosen = Settings(refresh=RefreshSettings(**{"since": 2020} | settings))
         return refresh(workspace, chosen, tickers=tickers, accept_shorter=accept_shorter, progress=progress)
 

@@ -32,6 +32,7 @@ def test_the_summary_and_status_tell_of_a_failure_and_nothing_new_changes_no_byt
     assert "2 fetched, 0 already up to date, 1 failed" in result.stdout
     assert "2 from EDGAR-CORPUS, 2 from the SEC" in result.stdout
     assert "Yahoo, QAAB: HTTP 500." in result.stdout
+    assert "Earnings 4 new dates" in result.stdout
     assert "Fetching the prices" in result.stderr
     services.heal()
     result = command()
@@ -73,7 +74,14 @@ def test_endpoints_and_firms_can_come_from_the_settings_file(command, services, 
 
 @pytest.mark.parametrize(
     "flags",
-    [("--since", 1980), ("--since", 2199), ("--tickers", ","), ("--tickers", "A B C/../D"), ("--accept-shorter",)],
+    [
+        ("--since", 1980),
+        ("--since", 2199),
+        ("--tickers", ","),
+        ("--tickers", "A B C/../D"),
+        ("--accept-shorter",),
+        ("--check",),
+    ],
 )
 def test_wrong_usage_is_refused_before_any_request(command, services, flags):
     assert command(*flags).returncode == 2
@@ -95,10 +103,13 @@ def test_a_damaged_ledger_costs_only_downloads_and_a_newer_one_is_refused(comman
     assert "Upgrade" in command().stderr
 
 
-def test_every_source_goes_through_the_users_proxy_and_ctrl_c_keeps_what_came(services, workspace, store, tmp_path):
+def test_a_proxy_a_read_only_home_and_ctrl_c_lose_nothing(services, workspace, store, tmp_path):
     # Nothing listens at the endpoints, so only the proxy can answer.
     environment = services.environment(tmp_path, closed_port()) | {"no_proxy": "", "NO_PROXY": ""}
-    reached = services.hold("Archives")
+    (tmp_path / "file").touch()  # below which not even root can make a folder
+    unset = dict.fromkeys(("EDGAR_LOCAL_DATA_DIR", "EDGAR_CACHE_DIR", "HF_HOME", "XDG_CACHE_HOME"))
+    environment |= unset | {"HOME": str(tmp_path / "file" / "home")}
+    reached = services.hold("cdn/2020/test")
     process = trials.start(environment, "refresh", "--workspace", workspace.root, "--since", 2020)
     while not reached.wait(0.05):
         assert process.poll() is None, process.communicate()
@@ -107,7 +118,8 @@ def test_every_source_goes_through_the_users_proxy_and_ctrl_c_keeps_what_came(se
     assert process.returncode == 1 and "interrupted" in errors and "Traceback" not in errors
     assert {request.service for request in services.requests} == {"lists", "yahoo", "hub", "sec", "sec-data"}
     assert all(request.proxied for request in services.requests)
-    assert store.filings()["accession"].nunique() == 2
+    assert store.filings()["source"].eq("sec").any() and store.filings()["source"].eq("edgar-corpus").any()
+    assert len(store.prices()) == 3 * len(services.world.days) and len(store.earnings()) == 4
 
 
 @pytest.mark.parametrize("world", [World(firms=6, start="2016-01-04", first_report=2020)])
@@ -128,7 +140,7 @@ def test_faults_and_kills_end_with_the_clean_store_and_train_runs_on_it(command,
     assert not services.asked("chart/QAA[A-D]")
     services.requests.clear()
     assert tenkcast(*arguments).returncode == 0
-    assert not services.asked(f"chart/Q|submissions|^/hub|{folders[0]}|{folders[1]}")
+    assert not services.asked(f"chart/Q|submissions|{folders[0]}|{folders[1]}")
 
     assert len(services.injected) == 4
     assert trials.differences(clean, rough) == []

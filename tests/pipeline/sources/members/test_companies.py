@@ -84,3 +84,30 @@ def test_without_any_list_it_asks_for_tickers(refresh, services):
     with pytest.raises(TenkcastError, match=r"HTTP 404.*--tickers"):
         refresh()
     assert refresh(["QAAA"]).prices_up_to_date
+
+
+def test_a_firm_without_prices_gets_its_reports_now_and_its_prices_when_it_trades(refresh, world, store):
+    world.add("IPO", 555, member=False)
+    world.add("SPIN", 556)
+    prices = world.prices.pop("IPO")
+    world.prices["SPIN"] = world.prices["SPIN"][-1:]
+    assert [failure.ticker for failure in refresh(["IPO", "SPIN"], since=2022).failures] == ["IPO"]
+    assert set(store.filings()["cik"]) == {555, 556}
+    waiting = refresh()
+    assert waiting.complete and waiting.prices_up_to_date and "Yahoo has no prices yet for IPO." in waiting.notes
+    world.prices["IPO"] = prices[-2:]
+    assert refresh().complete and store.prices()["ticker"].eq("IPO").sum() == 2
+
+
+def test_a_renamed_member_keeps_its_membership(refresh, world, store):
+    def spells():
+        return store.membership().astype(str).fillna("").to_numpy().tolist()
+
+    world.firms["QAAA"].added, world.firms["QAAA"].renamed = "2008-03-31", {"QOLD": "2012-01-03", "QMID": "2016-05-02"}
+    world.add("META", 1326801).renamed = {"FB": "2022-06-09"}
+    store.add_membership(pd.DataFrame([{"ticker": "FB", "start_date": "2001-03-05", "end_date": "2022-06-09"}]))
+    refresh(["META"])
+    assert spells() == [["META", "2001-03-05", ""], ["QAAA", "2008-03-31", ""], ["QAAB", "2001-03-05", ""]]
+    world.firms["QAAA"].member = False
+    refresh(["META"])
+    assert spells()[1:] == [["QAAA", "2008-03-31", "2019-06-03"], ["QAAB", "2001-03-05", ""]]

@@ -4,7 +4,6 @@ from datetime import date
 
 import pytest
 
-from pipeline.sources.corpus import search as corpus_search
 from pipeline.workspace.folder import Workspace
 from tests.loopback import CUT, Filing, Reply, World, closed_port
 from tests.loopback.server import IDENTITY
@@ -39,11 +38,11 @@ def test_keeps_our_firms_items_from_all_splits_with_the_secs_dates(refresh, serv
     assert not services.asked("^/hub")
 
 
-def test_says_how_much_before_downloading(refresh, services, world, progress):
+def test_says_how_much_before_downloading(refresh, services, world, progress, no_identity):
     world.stranger_characters = 100_000
     refresh()
     size = sum(len(services.corpus_file(2020, split)) for split in range(3))
-    [(note, requests_before)] = progress.notes.items()
+    note, requests_before = list(progress.notes.items())[-1]
     assert f"{size / 1e6:.1f} MB for 2020" in note
     assert not any(request.matches("resolve") for request in services.requests[:requests_before])
 
@@ -88,17 +87,9 @@ def test_a_row_that_may_be_an_amendment_or_another_period_is_not_trusted(refresh
     assert not any("Restated" in text for _, text in store.texts(store.filings()["digest"]))
 
 
-@pytest.mark.parametrize("hub_is_up", [True, False])
-def test_a_few_firms_skip_the_corpus_where_the_sec_is_quicker(refresh, services, monkeypatch, hub_is_up):
-    monkeypatch.setattr(corpus_search, "BYTES_WORTH_A_REPORT", 1000)
-    if not hub_is_up:
-        monkeypatch.setenv("TENKCAST_REFRESH_HUB_URL", closed_port())
-    summary = refresh(["QAAA"])
-    assert summary.complete and summary.filings.from_sec == 1
-    assert not services.asked("resolve")
-
-
-def test_a_broken_download_goes_on_from_where_it_broke(refresh, services, world, workspace, tmp_path, monkeypatch):
+def test_a_broken_download_goes_on_from_where_it_broke(
+    refresh, services, world, workspace, tmp_path, monkeypatch, no_identity
+):
     from pipeline.sources.refresh import refresh as refresh_another
     from pipeline.workspace.settings import RefreshSettings, Settings
 
@@ -109,7 +100,6 @@ def test_a_broken_download_goes_on_from_where_it_broke(refresh, services, world,
     services.fail("cdn/2020/validate", CUT, after=6)
     summary = refresh(attempts=2)
     assert [failure.source for failure in summary.failures] == ["EDGAR-CORPUS"]
-    assert not services.asked("Archives")  # the year's reports are not gaps yet
     services.heal()
     assert refresh().complete
     assert not services.asked("cdn/2020/train")
@@ -132,13 +122,36 @@ def test_an_interrupted_small_search_does_not_narrow_a_later_one(refresh, servic
 
 
 def test_one_new_member_does_not_cost_the_whole_corpus_again(refresh, services, world, monkeypatch, no_identity):
-    monkeypatch.setattr(corpus_search, "BYTES_WORTH_A_REPORT", 1000)
+    monkeypatch.setattr("pipeline.sources.filings.choice.BYTES_WORTH_A_REPORT", 1000)
     world.firms["QAAC"].member = False
     assert refresh().filings.from_corpus == 2
     world.firms["QAAC"].member = True
     assert any("not downloaded again" in note for note in refresh().notes)
     assert not services.asked("resolve")
     assert refresh(["QAAC"]).filings.from_corpus == 1
+
+
+@pytest.mark.parametrize("refusing", ["^/hub", "resolve"])
+def test_a_stale_token_is_dropped(refresh, services, logged_in, no_identity, refusing):
+    services.refuse_tokens(refusing)
+    summary = refresh(attempts=1)
+    assert not summary.failures and summary.filings.from_corpus == 3
+    assert sum("refused your token" in note for note in summary.notes) == 1
+
+
+def test_a_mirror_never_gets_the_token(refresh, services, monkeypatch):
+    monkeypatch.setenv("HF_TOKEN", "hf_made_up")
+    assert refresh(["QAAA"]).filings.from_corpus == 1
+    assert not any("authorization" in request.headers for request in services.requests)
+
+
+def test_a_row_that_runs_on_into_the_statements_is_cut(refresh, world, store, no_identity):
+    filing = world.filings()[0]
+    discussion = "\n".join(filing.discussion())
+    statements = "Report of Independent Registered Public Accounting Firm\n" + "We have audited the accounts. " * 200
+    filing.corpus_item_7 = f"{discussion}\n{statements}"
+    refresh(["QAAA"])
+    assert next(store.texts(item_7(store)["digest"]))[1] == discussion
 
 
 def test_a_repository_that_is_gone_is_explained(refresh, no_identity):

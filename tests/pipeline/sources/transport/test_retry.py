@@ -4,9 +4,16 @@ from email.utils import formatdate
 import pytest
 
 from pipeline.progress import SILENT
-from pipeline.sources.transport.retry import Missing, RateLimited, Retrier, ServiceDown, Transient
+from pipeline.sources.transport import pacing
+from pipeline.sources.transport.retry import Missing, RateLimited, Retrier, ServiceDown, Transient, Unusable
 from pipeline.sources.transport.web import check_status
 from pipeline.workspace.settings import RefreshSettings
+from tests.loopback.clock import SkippingClock
+
+
+@pytest.fixture(autouse=True)
+def clock(monkeypatch):
+    monkeypatch.setattr(pacing, "clock", SkippingClock())
 
 
 def failing(*errors):
@@ -14,7 +21,7 @@ def failing(*errors):
     left, times = list(errors), []
 
     def request():
-        times.append(time.monotonic())
+        times.append(pacing.clock.now())
         if left:
             raise left.pop(0)
         return "reply"
@@ -28,8 +35,8 @@ def retrier(**settings):
 
 def test_pauses_double():
     request, times = failing(*[Transient()] * 3)
-    assert retrier(retry_seconds=0.02).call(request) == "reply"
-    assert all(times[n + 1] - times[n] >= 0.02 * 2**n for n in range(3))
+    assert retrier(retry_seconds=2).call(request) == "reply"
+    assert all(times[n + 1] - times[n] >= 2 * 2**n for n in range(3))
 
 
 def test_what_is_missing_is_asked_for_once():
@@ -50,6 +57,15 @@ def test_only_failures_in_a_row_give_a_service_up():
         patient.call(failing(Transient())[0])
     with pytest.raises(ServiceDown):
         patient.call(lambda: "reply")
+
+
+def test_useless_replies_do_not_give_a_working_service_up():
+    patient = retrier()
+    for _ in range(10):
+        request, times = failing(*[Unusable()] * 5)
+        with pytest.raises(Unusable):
+            patient.call(request)
+        assert len(times) == 2
 
 
 def test_a_pause_of_hours_is_reported_not_sat_out():

@@ -1,4 +1,3 @@
-import uuid
 from datetime import UTC, date, datetime
 from functools import partial
 
@@ -27,8 +26,9 @@ def stored(store, ticker="QAAA"):
     return store.prices().query("ticker == @ticker").set_index("date")[["adj_close", "volume"]]
 
 
-def test_stores_adjusted_closes_and_the_index(refresh, world, store):
+def test_stores_adjusted_closes_and_the_index(refresh, services, world, store):
     summary = refresh()
+    assert len(services.asked("chart/")) == 3 and len(services.asked("^/yahoo")) <= 3 + 2  # a cookie and a crumb
     assert summary.complete and summary.prices_up_to_date
     assert (summary.prices.fetched, summary.prices.through) == (3, date(2022, 12, 30))
     for ticker, history in world.prices.items():
@@ -98,9 +98,7 @@ def test_a_shorter_history_is_taken_on_request(refresh, world, store):
 
 @pytest.mark.parametrize("fault", [Reply(429, b"Too Many Requests"), Reply(500, b"<html></html>"), DROP, CUT])
 def test_retries_reach_the_server_past_yfinances_memory_of_failures(refresh, services, world, store, fault):
-    # A symbol that yfinance has not met, so that it makes the look-up of the time zone whose replies it remembers.
-    ticker = "Z" + uuid.uuid4().hex[:8].upper()
-    world.add(ticker, 77)
+    ticker = "QAAA"
     services.fail(f"chart/{ticker}", fault, times=3)
     assert refresh([ticker]).complete
     assert len(stored(store, ticker)) == len(world.days)
@@ -164,3 +162,58 @@ def test_since_leaves_ten_years_and_never_shortens_a_history(refresh, world, sto
     world.end = world.days[-1]
     refresh(since=2022)
     assert list(stored(store).index[[0, -1]]) == [pd.Timestamp("2010-01-01"), world.end]
+
+
+def imported(store, world, ticker, end, factors):
+    store.add_prices((world.prices[ticker][:end] * factors).reset_index(names="date").assign(ticker=ticker))
+
+
+def test_a_plain_refresh_fetches_the_firms_that_a_partial_one_left_behind(refresh, services, world, store):
+    for number, ticker in enumerate(["OWN", "REUSED", "UNKNOWN", "GONE", "NAMED"]):
+        world.add(ticker, 500 + number, member=False)
+    for ticker in world.prices:
+        imported(store, world, ticker, "2021-06-30" if ticker == "GONE" else "2022-10-31", [3, 0.5])
+    before = {ticker: stored(store, ticker) for ticker in ("OWN", "REUSED", "UNKNOWN", "GONE")}
+    world.prices["REUSED"] = world.prices["GONE"]
+    del world.prices["UNKNOWN"]
+    services.fail("chart/NAMED", Reply(429))
+    assert not refresh(["QAAA", "NAMED"], attempts=1).complete
+    services.heal()
+    summary = refresh()
+    assert summary.complete and summary.prices_up_to_date and not services.asked("QAAA|GONE")
+    for ticker in ("QAAB", "NAMED"):
+        np.testing.assert_array_equal(stored(store, ticker), world.prices[ticker])
+    np.testing.assert_allclose(stored(store, "OWN"), world.prices["OWN"] * [3, 0.5])
+    assert all(stored(store, ticker)[: history.index[-1]].equals(history) for ticker, history in before.items())
+    assert all(len(stored(store, ticker)) == len(before[ticker]) for ticker in ("REUSED", "UNKNOWN", "GONE"))
+    assert any("another firm there: REUSED, UNKNOWN" in note for note in summary.notes)
+    refresh()
+    assert not services.asked("chart/[^^]")
+
+
+def test_refreshes_that_are_always_cut_short_still_reach_every_firm(refresh, services, world, store):
+    for day in world.days[-2:]:
+        world.end = day
+        services.heal()
+        services.fail("chart/", Reply(429), after=2)
+        assert "1 tickers to go" in refresh(attempts=1).failures[0].reason
+    assert set(store.prices()["ticker"]) == {"^GSPC", "QAAA", "QAAB"}
+
+
+def test_a_bad_tick_does_not_reach_a_sound_history_and_a_new_split_is_named_once(refresh, world, store):
+    world.end = pd.Timestamp("2022-10-31")
+    refresh()
+    sound = world.prices["QAAA"].copy()
+    world.prices["QAAA"].loc["2022-03-15", "adj_close"] *= 100
+    world.prices["QAAB"].loc["2022-11-15":] *= [0.5, 2]
+    world.end = pd.Timestamp("2022-11-30")
+    summary = refresh()
+    assert summary.complete
+    np.testing.assert_allclose(stored(store), sound[: world.end])
+    np.testing.assert_array_equal(stored(store, "QAAB"), world.prices["QAAB"][: world.end])
+    notes = " ".join(summary.notes)
+    assert "now look wrong: QAAA on 2022-03-15" in notes and "QAAB on 2022-11-15" in notes and "2-for-1" in notes
+    store.set_mark("QAAA", pd.Timestamp("2022-03-15"), True)
+    world.end = world.days[-1]
+    assert not any("QAAB" in note or "look wrong" in note for note in refresh().notes)
+    np.testing.assert_array_equal(stored(store), world.prices["QAAA"])

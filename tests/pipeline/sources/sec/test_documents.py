@@ -1,4 +1,5 @@
 import gzip
+import json
 from dataclasses import replace
 from datetime import date
 from functools import partial
@@ -6,14 +7,9 @@ from functools import partial
 import pandas as pd
 import pytest
 
-from pipeline.progress import SILENT
-from pipeline.sources.transport.environment import with_environment
-from pipeline.workspace.settings import RefreshSettings
 from tests.loopback import CUT, DROP, Filing, Reply, World
-from tests.loopback.replies import sec_page
-
-POINTER = "The information required by this item is incorporated by reference to pages 6 to 40 of the Annual Report."
-THROTTLED = "Request Rate Threshold Exceeded"
+from tests.loopback.edgar import sec_page
+from tests.loopback.world import POINTER
 
 
 @pytest.fixture
@@ -82,7 +78,55 @@ def test_pointers_and_missing_items_are_recorded_and_not_fetched_again(refresh, 
     summary = refresh(["QAAA"])
     assert item_7(store)["status"].tolist() == ["pointer", "empty"]
     assert (summary.filings.pointers, summary.filings.without_item_7) == (1, 1)
+    assert not services.asked(r"\.txt")
     refresh(["QAAA"])
+    assert not services.asked("Archives")
+
+
+def test_the_exhibit_that_a_pointer_names_is_fetched_alone(refresh, services, world, store):
+    usual, numbered, other, unindexed = filings = world.filings()
+    usual.exhibit, numbered.exhibit, other.exhibit, unindexed.exhibit = "EX-13", "EX-13.1", "EX-99.1", "EX-13"
+    other.item_7 = "The information required by this item is incorporated by reference to Exhibit 99.1."
+    services.fail(f"{unindexed.accession}-index", Reply(404))
+    assert refresh().complete
+    for filing in filings:
+        assert text(store, filing.accession).splitlines()[1:] == filing.discussion()
+    assert [request.path.rpartition("/")[2] for request in services.asked(r"\.txt")] == [f"{unindexed.accession}.txt"]
+    assert not services.asked(r"ex21|\.pdf")
+    assert len(store.filings().query("section == '1A' and status == 'text'")) == 4
+
+
+def test_an_exhibit_that_failed_is_asked_for_next_time(refresh, services, world, store):
+    world.firms["QAAA"].filings[0].exhibit = "EX-13"
+    services.fail("annual.htm", Reply(500))
+    assert not refresh(["QAAA"], attempts=1).complete
+    services.heal()
+    assert refresh(["QAAA"]).complete and item_7(store)["status"].tolist() == ["text", "text"]
+
+
+def test_what_the_release_left_without_a_sound_text_gets_one_more_look(refresh, services, world, workspace, store):
+    pointing, hopeless, empty, overrun = world.filings()
+    pointing.exhibit, hopeless.item_7 = "EX-13", POINTER
+    statements = "\nReport of Independent Registered Public Accounting Firm\n" + "We have audited the accounts. " * 200
+    texts = [POINTER, POINTER, "", "\n".join(overrun.discussion()) + statements]
+    facts = [(filing.cik, filing.filed, filing.accession, "sec") for filing in world.filings()]
+    store.add_filings(pd.DataFrame(facts, columns=["cik", "filing_date", "accession", "source"]).assign(item_7=texts))
+    ledger = {
+        "format": 1,
+        "members": ["QAAA", "QAAB"],
+        "named": [],
+        "prices_from": {"OLD": "2005-01-01"},
+        "corpus": {"2020": {"searched": [9_000_001], "searching": [], "offsets": {}}},
+        "without_item_7": [empty.accession],
+        "unfinished_since": None,
+    }
+    (workspace.store / "refresh.json").write_text(json.dumps(ledger))
+    assert refresh().filings.recovered == 2
+    assert item_7(store)["status"].tolist() == ["text", "pointer", "text", "text"]
+    assert "audited" not in text(store, overrun.accession)
+    kept = json.loads((workspace.store / "refresh.json").read_text())
+    assert kept["corpus"] == ledger["corpus"] and "OLD" in kept["prices_from"]
+    refresh()
     assert not services.asked("Archives")
 
 
@@ -125,46 +169,6 @@ def test_one_firms_failure_leaves_the_others_and_is_mended_next_time(refresh, se
     assert set(item_7(store)["cik"]) == {9_000_002}
     services.heal()
     assert refresh().filings.from_sec == len(services.asked("Archives")) == 2
-
-
-@pytest.mark.parametrize("refusal", [sec_page(429, THROTTLED), sec_page(403, THROTTLED)])
-def test_nothing_is_sent_during_a_block(refresh, services, monkeypatch, refusal):
-    monkeypatch.setenv("TENKCAST_REFRESH_SEC_BLOCK_SECONDS", "0.4")
-    services.fail("submissions", refusal, times=1)
-    assert refresh(["QAAA"]).complete
-    refused, following = services.asked("^/sec")[:2]
-    assert following.time - refused.time >= 0.4
-
-
-def test_a_refused_identity_ends_the_secs_part(refresh, services):
-    services.fail("^/sec", sec_page(403, "Your Request Originates from an Undeclared Automated Tool"))
-    summary = refresh(["QAAA"])
-    assert len(services.asked("^/sec")) == 1
-    assert "EDGAR_IDENTITY" in summary.failures[0].reason and summary.prices_up_to_date
-
-
-def test_every_request_is_identified_and_within_the_rate(refresh, services, monkeypatch):
-    monkeypatch.setenv("TENKCAST_REFRESH_IDENTITY", "Zoë Test zoe@example.com")
-    monkeypatch.setenv("TENKCAST_REFRESH_SEC_REQUESTS_PER_SECOND", "2")
-    assert refresh().complete
-    agents = {request.headers["user-agent"] for request in services.requests if request.service.startswith("sec")}
-    assert agents == {"Zoë Test zoe@example.com".encode().decode("latin-1")}
-    last_price, requests = services.asked("chart")[-1], services.asked("^/sec")
-    # Measured from a moment before the first of them, so that a busy machine can only lengthen it.
-    assert len(requests) == 6 and requests[-1].time - last_price.time >= 2
-
-
-def test_reads_the_real_submissions(services, shared):
-    from pipeline.sources.sec.client import Sec
-
-    services.fail("CIK0001318605.json", Reply(body=(shared / "formats/services/sec_submissions.json").read_bytes()))
-    reports = Sec(with_environment(RefreshSettings()), SILENT).reports(1318605, date(2021, 1, 1))
-    assert [(report.form, str(report.filed), report.fiscal_year, report.document) for report in reports[:4]] == [
-        ("10-K/A", "2022-05-02", 2021, "tsla-10ka_20211231.htm"),
-        ("10-K", "2022-02-07", 2021, "tsla-20211231.htm"),
-        ("10-K/A", "2021-04-30", 2020, "tsla-10ka_20201231.htm"),
-        ("10-K", "2021-02-08", 2020, "tsla-10k_20201231.htm"),
-    ]
 
 
 def test_real_reports_come_out_as_text_or_as_pointers(refresh, world, store, shared):

@@ -1,0 +1,1 @@
+"""Which annual reports the store lacks, and which source each comes from."""
