@@ -14,6 +14,7 @@ from pipeline.terms.months import month_name
 from pipeline.terms.targets import TARGETS
 
 INTERVAL, OUTSIDE = "80% interval", "Outside the interval"
+EARNINGS, EARNINGS_COLOUR = "Earnings expected", "#c2407f"
 UNKNOWN = "\N{EN DASH}"
 TIPS = (
     tip("month_text", "Month"),
@@ -26,9 +27,16 @@ STROKES = {"symbolType": "stroke", "symbolStrokeWidth": 5, "symbolOpacity": 1, "
 
 
 def fan(
-    target: str, timeline: pd.DataFrame, sector: pd.Series | None = None, models: Mapping[str, pd.Series] | None = None
+    target: str,
+    timeline: pd.DataFrame,
+    sector: pd.Series | None = None,
+    models: Mapping[str, pd.Series] | None = None,
+    releases: Mapping[str, str] | None = None,
 ) -> Chart:
-    """History flowing into the forecast and its interval. `timeline` is an Outlook's; the series share its months."""
+    """History flowing into the forecast and its interval. `timeline` is an Outlook's; the series share its months.
+
+    `releases` says, by month, when earnings are expected.
+    """
     columns, tips = _columns(target, timeline.index, timeline), list(TIPS)
     forecast = ~np.isnan(columns["forecast"])
     columns["origin"] = np.r_[forecast[1:], False] & ~forecast
@@ -42,6 +50,9 @@ def fan(
         extras.append((name, values, colour, {"strokeWidth": 1.8, "strokeDash": dash}))
     colours = {"Actual": INK, "Forecast": BLUE, INTERVAL: PALE_BLUE} | {name: colour for name, _, colour, _ in extras}
 
+    if releases:
+        colours[EARNINGS] = EARNINGS_COLOUR
+
     layers = [_band(target, colours)]
     layers.append(layer("rule", {"color": GREY, "strokeDash": [2, 3]}) | {"transform": [{"filter": "datum.origin"}]})
     for number, (name, values, _, style) in enumerate(extras):
@@ -53,6 +64,13 @@ def fan(
     layers.append(_line(target, "actual", "Actual", colours, {"strokeWidth": 1.5}))
     layers.append(_line(target, "forecast", "Forecast", colours, {"strokeWidth": 2.6}))
     description = f"{units.axis_title(target)}: history and the twelve-month forecast"
+    if releases:
+        columns["earnings"] = np.where(timeline.index.isin(list(releases)), columns["forecast"], np.nan)
+        columns["earnings_text"] = [releases.get(month, UNKNOWN) for month in timeline.index]
+        tips.append(tip("earnings_text", EARNINGS))
+        diamond = {"shape": "diamond", "filled": True, "size": 80, "opacity": 1}
+        layers.append(layer("point", diamond, y=_level(target, "earnings"), color=keyed(EARNINGS, colours, **STROKES)))
+        description += f". Earnings are expected in {', '.join(map(month_name, releases))}"
     return layered(pd.DataFrame(columns), description, 290, [*layers, _hover(tips)], x=_time_axis(len(timeline)))
 
 

@@ -44,6 +44,15 @@ class Outlook:
     def months(self) -> list[str]:
         return pd.period_range(self.run.manifest.origin, periods=HORIZONS + 1, freq="M")[1:].astype(str).tolist()
 
+    @cached_property
+    def _releases(self) -> pd.DataFrame:
+        return self.run.table("earnings")
+
+    def releases(self, ticker: str) -> dict[str, str]:
+        """Return the day on which the firm's results are expected, for each coming month that has one."""
+        own = self._releases[self._releases.ticker == ticker]
+        return dict(zip(own.month, own.date, strict=True))
+
     def has_forecast(self, ticker: str, target: str) -> bool:
         return target in self.ahead and ticker in self.summaries[target].index
 

@@ -99,6 +99,7 @@ def _four_targets(outlook: Outlook, ticker: str) -> None:
             key="models",
             label_visibility="collapsed",
         )
+    releases = {month: f"about {wording.day(pd.Timestamp(day))}" for month, day in outlook.releases(ticker).items()}
     cells = [*st.columns(2, gap="medium"), *st.columns(2, gap="medium")]
     for cell, target in zip(cells, TARGETS, strict=True):
         with cell:
@@ -116,7 +117,7 @@ def _four_targets(outlook: Outlook, ticker: str) -> None:
                 sector = median.actual.fillna(median.forecast)
             rivals = outlook.by_model(ticker, target) if chosen else pd.DataFrame()
             models = {wording.MODELS[model]: rivals[model] for model in chosen if model in rivals}
-            elements.draw(timelines.fan(target, timeline, sector, models))
+            elements.draw(timelines.fan(target, timeline, sector, models, releases))
 
 
 def _why(outlook: Outlook, ticker: str, target: str) -> None:

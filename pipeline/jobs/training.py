@@ -13,6 +13,7 @@ from pipeline.design.protocols import build_design
 from pipeline.errors import TenkcastError
 from pipeline.evaluation.members import mean_returns
 from pipeline.features.cautions import cautions
+from pipeline.features.earnings import expected_releases
 from pipeline.features.known import Snapshot
 from pipeline.features.text.counts import WordCounts, word_counts
 from pipeline.jobs.origins import known_broadly
@@ -153,7 +154,7 @@ def _forecast(
         validation=forecaster.validation,
         warnings=[*_warnings(firms[firms.reason.isna()], forecasts), *whole.warnings],
     )
-    tables = whole.tables | {"history": known.panel.to_frame()}
+    tables = whole.tables | {"history": known.panel.to_frame(), "earnings": expected_releases(known)}
     tables["cautions"] = cautions(known.panel, forecasts)
     return manifest, tables, whole.arrays
 

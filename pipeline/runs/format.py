@@ -37,6 +37,7 @@ TABLES = {
     "comparables": ("ticker", "comparable", "similarity"),  # the established firms with the most similar text
     # `kind` is a fault's, or volume_base; `when` is a day or a month; `caution` is a sentence.
     "cautions": ("ticker", "kind", "when", "caution"),
+    "earnings": ("ticker", "month", "date"),  # the releases expected; an overdue one counts in the first month
     # A forecast is the sum of its blocks; the block "market" holds all that is common to the firms.
     "contributions": ("ticker", "target", "horizon", "block", "label", "value"),
     "blocks": ("target", "block", "label", "is_text", "width", "selected", "rank"),
