@@ -3,7 +3,7 @@
 import pandas as pd
 
 from dashboards.charts.palette import BLUE, GREY, INK, ORANGE
-from dashboards.charts.parts import Chart, amount, category, layer, layered, tip
+from dashboards.charts.parts import Chart, Spec, amount, category, layer, layered, tip
 from pipeline.evaluation.track_record import verdict, with_interval
 
 COLOURS = {"a real gain": BLUE, "could be luck": GREY, "a real loss": ORANGE}
@@ -25,7 +25,7 @@ def whiskers(skills: pd.DataFrame, labels: pd.Series, titles: tuple[str, str], u
         "color": {"field": "verdict", "type": "nominal", "scale": scale},
         "tooltip": [tip("label", titles[0]), tip("written", "Skill [95% interval]"), tip("verdict", "Which is")],
     }
-    value = {"title": titles[1], "scale": {"padding": 12}, "axis": {"tickCount": 6}}
+    value: Spec = {"title": titles[1], "scale": {"padding": 12}, "axis": {"tickCount": 6}}
     interval = {along: amount("lower", **value), f"{along}2": {"field": "upper"}}
     layers = [
         {"mark": {"type": "rule", "color": INK, "opacity": 0.5}, "encoding": {along: {"datum": 0}}},

@@ -16,6 +16,7 @@ YARDSTICKS = {
     "beta": "a regression on the firm's slope-winsorised betas over 1, 3, 12 and 36 months",
     "return": "the historical mean",
 }
+SIMPLE_MODELS = [name for name in MODELS if TABLE[name].blocks is not None]
 PARTS = {"all": "In all", "firms": "Across firms", "market": "The market's level"}
 SCHEDULES = {
     "december": "each year forecast from the December before it",
@@ -73,14 +74,20 @@ class TrackRecord:
 
     def caveats(self) -> list[str]:
         """Return what keeps this backtest from being the whole truth."""
-        manifest, said = self.run.manifest, []
+        manifest, skills, said = self.run.manifest, self.skill(), []
         if "skills" not in manifest.tables:
             said.append(
                 "An earlier version made this backtest. It has no intervals, and only HAR to beat, which flatters "
                 "volume most. Run it again."
             )
-        elif self.skill().lower.isna().all():
+        elif skills.lower.isna().all():
             said.append("One year is one draw of the market, so it gives no interval. Test several years.")
+        simple = skills[skills.model.isin(SIMPLE_MODELS) & (skills.skill > 1 - SKILL_BELOW)]
+        for row in simple.sort_values("skill").drop_duplicates("target", keep="last").itertuples():
+            said.append(
+                f"On {row.target}, the simple model `{row.model}` beat {rival_name(self.rival)} by {row.skill:.1%} "
+                "here, so judge by that model too."
+            )
         if manifest.settings.get("origins") != "monthly":
             said.append("Only Decembers were tested; `--origins monthly` tests every month.")
         if not manifest.settings.get("members_only") and not manifest.simulated:

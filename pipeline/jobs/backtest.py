@@ -66,7 +66,8 @@ def backtest(
 
         tallies = pd.concat(walk.tallies, ignore_index=True)
         if tallies.empty:
-            raise TenkcastError("No forecast has an outcome to be scored against. Check `tenkcast status`.")
+            whose = " of a member of the index" if members_only else ""
+            raise TenkcastError(f"No forecast{whose} has an outcome to be scored against. Check `tenkcast status`.")
         with progress.step("Scoring"):
             tables = {"scores": scoring.scores(tallies), "skills": scoring.skills(tallies)}
             tables |= {"text_gain": scoring.text_gain(tallies), "tallies": tallies}

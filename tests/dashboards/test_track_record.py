@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from pipeline.evaluation.track_record import TrackRecord
 from pipeline.runs import catalogue
 from tests.dashboards.test_pages import said, table_with
 
@@ -56,3 +57,12 @@ def test_a_return_from_real_data_is_called_the_survivors(copied, visit, vary, te
     assert f"{run.manifest.mean_returns.index:z.1%} before dividends" in (
         tenkcast("forecast", "--workspace", copied.root).stdout
     )
+
+
+def test_a_simple_model_that_beats_the_yardstick_is_named(copied, vary):
+    def gvar_wins_on_beta(skills):
+        return skills.assign(skill=np.where((skills.model == "gvar") & (skills.target == "beta"), 0.04, -0.02))
+
+    record = TrackRecord.of(vary(copied, catalogue.latest_backtest(copied), skills=gvar_wins_on_beta))
+    [named] = [each for each in record.caveats() if "simple model" in each]
+    assert named.startswith("On beta, the simple model `gvar` beat the yardstick by 4.0%")
