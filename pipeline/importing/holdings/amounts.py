@@ -11,7 +11,7 @@ from pipeline.importing.decoding.tables import Table
 
 ROUNDING = 0.02  # by which published weights may miss their total
 MOST_GROSS = 4  # above this, weights without a sign are percentages
-SIGNS = r"[%€£]|(?i:\b(?:eur|gbp|cad|chf)\b)"
+SIGNS = r"^<\s*(?=0[.,]0)|[%€£]|(?i:\b(?:eur|gbp|cad|chf)\b)"
 
 
 @dataclass(frozen=True)

@@ -38,10 +38,6 @@ def choose_sections(sections: list[Section], spellings: Spellings) -> tuple[list
             {"ticker", "value"} <= roles(s.header).keys() for s in (section, best)
         )
 
-    chosen = [
-        section
-        for section in positions
-        if belongs(section) and any(is_number(cell) for _, row in section.rows for cell in row)
-    ]
-    chosen = chosen or [best]
-    return chosen, [each for each in filled if each.header and each not in chosen and has_tickers(each)]
+    numbered = [section for section in filled if any(is_number(cell) for _, row in section.rows for cell in row)]
+    chosen = [section for section in numbered if section in positions and belongs(section)] or [best]
+    return chosen, [each for each in numbered if each.header and each not in chosen and has_tickers(each)]

@@ -56,6 +56,7 @@ NOT_THE_POSITION = re.compile(
     "strike|unreali[sz]ed|fund(?:ticker|symbol)|underlying"
 )
 TRANSACTIONS = _names("transactiontype transaction transcode action activity settlementdate settledate buysell tprice")
+PLANNED = _names("target targetweight targetallocation")  # read only where nothing is held yet
 AMOUNTS = ("value", "weight", "shares")
 PERCENT = re.compile(r"%|percent|pct", re.IGNORECASE)
 
@@ -77,6 +78,8 @@ def roles(header: Sequence[str]) -> dict[str, int]:
             like = next(role for role in (like or "value", "weight", "value") if _unit_fits(role, cell))
         if like:
             found.setdefault(like, position)
+    if not found.keys() & set(AMOUNTS) and (planned := next((name for name in PLANNED if name in names), None)):
+        found["weight"] = names.index(planned)
     return found
 
 

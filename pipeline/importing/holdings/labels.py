@@ -14,7 +14,7 @@ CASH_LABEL = re.compile(
 CASH_WORDS = re.compile(
     r"^\W*cash\b|\bcash\W*$|\bcash (?:balance|account|reserves?|collateral|equivalents?|and|&|sweep)|money ?market|"
     r"\bsweep\b|pending activity|^u\.?s\.? dollars?$|other (?:net )?assets|net current assets|"
-    r"margin (?:balance|loan|debit)|bank deposit",
+    r"margin (?:balance|loan|debit)|bank deposit|\b(?:govt|government) cash\b",
     re.IGNORECASE,
 )
 CASH_KINDS = re.compile(r"cash|money ?market|currency", re.IGNORECASE)
@@ -27,6 +27,7 @@ TOTAL = re.compile(
     r"sum(?:me)?:?|gesamt\w*:?|net (?:assets|asset value|account value|liquidation(?: value)?)\W*",
     re.IGNORECASE,
 )
+SHORT_HEADING = re.compile(r"shorts?(?: (?:positions?|sales|securities|stocks?))?:?|.* sold short:?", re.IGNORECASE)
 # Reuters' and Bloomberg's endings, a footnote's mark, and the dollar of "$AAPL".
 DECORATION = re.compile(r"\.(?:O|OQ|N|K)$|[:.-](?:US|XNAS|XNYS|NASDAQ|NYSE)$|^(?:US|XNAS|XNYS)[:.]|\s*[*!†#]+$|^[$']")
 IN_BRACKETS = re.compile(r".*\(([^()]{1,20})\)|(\S{1,8}) [-\u2013] .*")
@@ -50,6 +51,10 @@ class Spellings:
 
 def is_total(label: str) -> bool:
     return len(label) < 200 and TOTAL.fullmatch(label) is not None
+
+
+def is_short_heading(label: str) -> bool:
+    return len(label) < 200 and SHORT_HEADING.fullmatch(label) is not None
 
 
 def is_cash(label: str, name: str, kind: str, known: bool) -> bool:

@@ -1,5 +1,6 @@
 """A section's rows as lines of a portfolio, without its titles, totals and footnotes."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -37,32 +38,29 @@ def read_lines(section: Section, spellings: Spellings, decimal: str | None) -> t
     like_ticker = text.ticker.map(
         lambda label: bool(spellings.find(label)) or (label.isupper() and is_ticker(normalise(label)))
     )
-    kept = has_number | like_ticker
+    kept = has_number | (like_ticker & ~text.ticker.map(labels.is_short_heading))
     _check_width(table, cells[kept], len(section.header) or max(found.values()) + 1)
+    headings = pd.Series([next(filter(None, row)) for row in rows], numbers).where(~kept).ffill()
     text, written, cells = text[kept], written[kept], cells[kept]
     if text.empty:
         raise NoHeaderError(
             f"{section.name} lists no holdings. Give each line a ticker and a weight or a market value."
         )
 
-    lines = pd.DataFrame(
-        [_identify(row, other, spellings) for row, other in zip(text.itertuples(), cells.to_numpy(), strict=True)],
-        text.index,
-        ["label", "what"],
-    )
-    foreign = text.currency[~is_gap(text.currency) & (lines.what != "total")].str.upper().nunique() > 1
-    if (
-        foreign
-        and "listed_in" not in found
-        and not any("base" in cell.lower() or "usd" in cell.lower() for cell in section.header)
-    ):
+    # One currency throughout is the account's. Several are the listings', and the values may be in them too.
+    mixed = "listed_in" not in found and text.currency[~is_gap(text.currency)].str.upper().nunique() > 1
+    text["listed_in"] = text.currency if mixed else text.listed_in
+    if mixed and not re.search(r"base|usd|\$", " ".join(section.header), re.IGNORECASE):
         if "weight" not in found:
             raise TenkcastError(
                 f"{section.name} has amounts in several currencies. Add a column of weights, or convert them."
             )
         written, unit = written[["weight"]], _weight_unit(table, cells, found["weight"])
+    identified = [_identify(*each, spellings) for each in zip(text.itertuples(), cells.to_numpy(), strict=True)]
+    lines = pd.DataFrame(identified, text.index, ["label", "what"])
     lines = lines.join(_amounts(table, written, unit, lines.what == "cash", decimal))
     short = text.side.str.fullmatch(r"(?i)s|short|sell") | (lines.pop("shares") < 0)
+    short |= headings[kept].fillna("").map(labels.is_short_heading) & lines.what.isin(["company", "other"])
     lines["amount"] = lines.amount.mask(short, -lines.amount.abs())
     return _with_totals(lines, untitled=~like_ticker[kept]), unit
 
@@ -121,7 +119,7 @@ def _check_width(table: Table, cells: pd.DataFrame, width: int) -> None:
 
 
 def _identify(row: tuple, cells: Sequence[str], spellings: Spellings) -> tuple[str, str]:
-    _, label, name, kind, _, currency, listed_in = row
+    _, label, name, kind, _, _, listed_in = row
     ticker = spellings.find(label)
     words = [label] if label else [cell for cell in cells if cell.lower() not in NO_TICKER and not is_number(cell)]
     if not ticker and any(map(labels.is_total, words)):
@@ -129,7 +127,7 @@ def _identify(row: tuple, cells: Sequence[str], spellings: Spellings) -> tuple[s
     shown = ticker or labels.as_written(label or name or next(iter(words), ""))
     if labels.is_cash(label or shown, name, kind, ticker is not None):
         return shown, "cash"
-    if other := labels.other_than_stock(name, kind, listed_in or currency):
+    if other := labels.other_than_stock(name, kind, listed_in):
         return (f"{shown} ({other[:40]})" if ticker else shown), "other"
     return shown, "company" if ticker else "other"
 

@@ -24,7 +24,7 @@ TYPED = "the list of holdings"
 MOST_ROWS = 100_000
 MOST_COLUMNS = 10_000
 NUMBER = re.compile(
-    r"[\s(+\-\u2212$€£=\"']*(?:US\$|USD)?[\s\-]*[.,]?\d[\d.,\s'\u2019]*(?:[eE][+-]?\d+|[kKmMbB]n?)?[\s%)$€£\"\-]*(?:USD)?"
+    r"[\s<(+\-\u2212$€£=\"']*(?:US\$|USD)?[\s\-]*[.,]?\d[\d.,\s'\u2019]*(?:[eE][+-]?\d+|[kKmMbB]n?)?[\s%)$€£\"\-]*(?:USD)?"
 )
 INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00-\x08\x0e-\x1f\u200b\ufeff]")
 LAST_GAP = re.compile(r"(.*?[^\s=:])[\s=:]+([(+\-$]*[\d.][\d.,]*\s?[%)kKmM]*)")
