@@ -24,7 +24,7 @@ class Row:
 
     @classmethod
     def of(cls, row: pd.Series) -> Self:
-        return cls(**{field.name: float(row[field.name]) for field in fields(cls)})  # type: ignore[arg-type]
+        return cls(**{field.name: float(row.get(field.name, np.nan)) for field in fields(cls)})  # type: ignore[arg-type]
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,8 @@ class Calibration(Row):
     basket_low: float
     basket_high: float
     basket_share: float  # of their variance, which comes from covariances
+    hedged_low: float  # with every other member sold short
+    hedged_high: float
 
 
 @dataclass(frozen=True)
@@ -89,7 +91,8 @@ def calibrated(firms: pd.DataFrame, learnt: Calibration, now: Conditions) -> pd.
     months, so it is added to the period's interval in full, and it raises the mean as any surprise does.
     """
     doubt = _excess(firms.width, now.usual_width).where(firms.newcomer, 0) / 2
-    beta_doubt = _excess(firms.beta_width, now.usual_beta_width).where(firms.newcomer, 0)
+    usual = now.usual_beta_width * np.exp(firms.plain - now.level)  # a monthly beta is as noisy as the firm is volatile
+    beta_doubt = _excess(firms.beta_width, usual).where(firms.newcomer, 0)
     centre = firms.plain + learnt.intercept + learnt.slope * now.level
     own_gap = (firms.welch - firms.beta - now.welch_gap).fillna(0)
     beta = firms.beta + learnt.welch_common * now.welch_gap + learnt.welch_own * own_gap
@@ -106,5 +109,5 @@ def calibrated(firms: pd.DataFrame, learnt: Calibration, now: Conditions) -> pd.
     return pd.DataFrame(columns)
 
 
-def _excess(width: pd.Series, usual: float) -> pd.Series:
+def _excess(width: pd.Series, usual: float | pd.Series) -> pd.Series:
     return np.sqrt((width**2 - usual**2).clip(lower=0)).fillna(0)

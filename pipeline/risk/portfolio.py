@@ -112,14 +112,16 @@ def portfolio_risk(run: Run, allocation: Allocation, months: int = 12) -> Portfo
 def _interval(holdings: pd.DataFrame, exposures: np.ndarray, volatility: float, learnt: Calibration) -> np.ndarray:
     """Return the logs of the interval's ends over the volatility.
 
-    They run from the holdings' own, for one stock or a hedged book, to those of the random portfolios, as the share
-    of the variance that comes from covariances does.
+    One stock has its own. As its bets multiply, a portfolio moves to those of the hedged random portfolios; and as
+    its variance comes from covariances, on to those of the long ones, whose errors are the market's and do not cancel.
     """
     if not volatility:
         return np.zeros(2)
     own = np.average(
         np.log(holdings[["lower", "upper"]].div(holdings.volatility, axis=0)), axis=0, weights=exposures**2
     )
+    spread = 1 - np.sum(exposures**4) / (exposures @ exposures) ** 2
+    own += spread * np.nan_to_num(np.array([learnt.hedged_low, learnt.hedged_high]) - own)
     share = 1 - exposures @ exposures / volatility**2
     way = np.clip(share / learnt.basket_share, 0, MOST_DIVERSIFIED) if learnt.basket_share > 0 else 0
     ends = own + way * (np.array([learnt.basket_low, learnt.basket_high]) - own)

@@ -63,18 +63,25 @@ class Baskets:
         ratios = series.ratio(_variance(self.recent, exposures), _variance(self.usual, exposures))
         return series.mean(np.log(np.where(ratios > 0, ratios, np.nan)), axis=1) / 2
 
-    def fit(self, forecasts: np.ndarray, later: np.ndarray, months: int) -> tuple[RatioFit, float]:
+    def fit(self, forecasts: np.ndarray, later: np.ndarray, months: int) -> tuple[RatioFit, RatioFit, float]:
         """Fit the baskets' errors, given the firms' calibrated and realised log volatilities, (months, firms) each.
 
-        Also return the share of their variance that comes from covariances.
+        Return the fit as they are, the fit with every other member sold short, and the share of their variance that
+        comes from covariances.
         """
-        exposures = self._exposures(forecasts + 0 * later)
-        variance = _variance(self.usual, exposures)
-        realised = TRADING_DAYS * _variance(coming_mean(self.covariances, months), (exposures > 0).astype(np.float32))
-        ratios = series.ratio(realised, variance)
-        errors = np.log(np.where(ratios > 0, ratios, np.nan)) / 2
-        share = 1 - series.mean(series.ratio((exposures**2).sum(axis=-1), variance).ravel(), axis=0)
-        return fit_ratio(errors, self.stress(forecasts), months, slopes=(0, 1)), float(np.nan_to_num(share))
+        exposures, stress = self._exposures(forecasts + 0 * later), self.stress(forecasts)
+        covariances, signs = coming_mean(self.covariances, months), np.resize(np.float32([1, -1]), exposures.shape[-1])
+
+        def errors(held: np.ndarray) -> np.ndarray:
+            ratios = series.ratio(TRADING_DAYS * _variance(covariances, np.sign(held)), _variance(self.usual, held))
+            return np.log(np.where(ratios > 0, ratios, np.nan)) / 2
+
+        own = series.ratio((exposures**2).sum(axis=-1), _variance(self.usual, exposures))
+        return (
+            fit_ratio(errors(exposures), stress, months, slopes=(0, 1)),
+            fit_ratio(errors(exposures * signs), stress, months, slopes=(-1, 0)),
+            float(np.nan_to_num(1 - series.mean(own.ravel(), axis=0))),
+        )
 
     def _exposures(self, log_volatility: np.ndarray) -> np.ndarray:
         return np.nan_to_num(np.exp(log_volatility[:, self.members]) * self.whole).astype(np.float32)

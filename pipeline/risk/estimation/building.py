@@ -67,11 +67,11 @@ def _calibrate(
     level, later = series.mean(plain, axis=1), past.later_log_volatility(panel, months)
     firms = fit_ratio(later - plain, level, months, slopes=(-1, 0))
     weights = fit_beta(past.later_beta(panel, months) - beta, welch - beta, beta_scale(plain, level[:, None]), months)
-    basket, share = baskets.fit(plain + firms.intercept + firms.slope * level[:, None], later, months)
+    basket, hedged, share = baskets.fit(plain + firms.intercept + firms.slope * level[:, None], later, months)
     return Calibration(
         *(firms.origins, firms.intercept, firms.slope, firms.low, firms.high),
         *weights,
-        *(basket.intercept, basket.slope, basket.low, basket.high, share),
+        *(basket.intercept, basket.slope, basket.low, basket.high, share, hedged.low, hedged.high),
     )
 
 
