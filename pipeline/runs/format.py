@@ -49,7 +49,7 @@ TABLES = {
     "risk": ("ticker", "months", "volatility", "lower", "upper", "beta", "beta_lower", "beta_upper"),
     "risk_calibration": (  # see pipeline.risk.calibration
         *("months", "origins", "intercept", "slope", "low", "high", "welch_common", "welch_own", "beta_reach"),
-        *("basket_intercept", "basket_slope", "basket_low", "basket_high", "basket_share"),
+        *("basket_intercept", "basket_slope", "basket_low", "basket_high", "basket_share", "hedged_low", "hedged_high"),
         *("level", "welch_gap", "usual_width", "usual_beta_width", "market_weight"),
     ),
     "risk_factors": ("ticker", "factor", "loading"),  # the correlations; see pipeline.risk.factors
