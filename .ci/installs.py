@@ -2,7 +2,8 @@
 
 python .ci/installs.py [wheel] [git] [--python 3.13]
 
-The git URL installs the last commit; the wheel is built from the files as they are.
+The wheel is built from the files as they are, and gets the pinned dependencies. The git URL installs the last commit,
+with the lowest versions that pyproject.toml allows: pip may choose those, and nothing else tests them.
 """
 
 import argparse
@@ -26,23 +27,27 @@ ENVIRONMENT = {
 } | {"OPENBLAS_NUM_THREADS": "1"}
 
 
-def run(*command: object, folder: Path, expect: str = "") -> None:
-    words = list(map(str, command))
-    done = subprocess.run(words, cwd=folder, env=ENVIRONMENT, capture_output=True, text=True, timeout=PATIENCE)
+def run(*command: object, folder: Path, expect: str = "", variables: dict[str, str] | None = None) -> None:
+    words, environment = list(map(str, command)), ENVIRONMENT | (variables or {})
+    done = subprocess.run(words, cwd=folder, env=environment, capture_output=True, text=True, timeout=PATIENCE)
     if done.returncode or expect not in done.stdout:
         sys.exit(f"Failed: {' '.join(words)}\n{done.stdout}{done.stderr}")
 
 
 def install(source: str, python: str, scratch: Path) -> Path:
     """Return the `tenkcast` of a new environment."""
-    address = f"git+{CHECKOUT.as_uri()}"
+    address, constraints = f"git+{CHECKOUT.as_uri()}", CHECKOUT / "constraints.txt"
+    if source == "git":
+        constraints = scratch / "lowest.txt"
+        lowest = ("--extra", "mpi", "--resolution", "lowest-direct", "--python", python, "--output-file", constraints)
+        run(*UV, "pip", "compile", "pyproject.toml", *lowest, folder=CHECKOUT)
     if source == "wheel":
         # By way of the source archive, so that a file missing from either shows.
         run(*UV, "build", "--out-dir", scratch / "dist", CHECKOUT, folder=scratch)
         address = next((scratch / "dist").glob("*.whl")).as_uri()
     environment = scratch / "environment"
     run(*UV, "venv", "--python", python, environment, folder=scratch)
-    target = ("--python", environment, "--constraint", "constraints.txt")
+    target = ("--python", environment, "--constraint", os.path.relpath(constraints, CHECKOUT))
     run(*UV, "pip", "install", *target, f"tenkcast[mpi] @ {address}", folder=CHECKOUT)
     return environment / "bin" / "tenkcast"
 
@@ -63,6 +68,16 @@ def visit_dashboard(tenkcast: Path, folder: Path) -> None:
             server.kill()
 
 
+def refresh_on_loopback(tenkcast: Path, folder: Path) -> None:
+    sys.path.insert(0, str(CHECKOUT))
+    from tests.loopback import Services, World
+
+    with Services(World(firms=2, start="2022-11-01", first_report=2020)) as services:
+        command = (tenkcast, "refresh", "--since", 2020, "--workspace", "data/real")
+        variables = services.environment(folder.parent / "caches")
+        run(*command, folder=folder, expect="2 from EDGAR-CORPUS, 2 from the SEC", variables=variables)
+
+
 def try_out(source: str, python: str) -> None:
     start = time.monotonic()
     with tempfile.TemporaryDirectory() as scratch:
@@ -76,6 +91,8 @@ def try_out(source: str, python: str) -> None:
         train = ("train", "--ranks", 2, "--topics", 20, "--models", "tsrga", "--workspace", "data/demo")
         run(tenkcast, *train, folder=folder, expect="RMSE")
         visit_dashboard(tenkcast, folder)
+        if source == "git":
+            refresh_on_loopback(tenkcast, folder)
         script = "import tenkcast; print(len(tenkcast.forecast('SIM001', model='tsrga', workspace='data/demo')))"
         run(tenkcast.with_name("python"), "-P", "-c", script, folder=folder, expect="48")
         if any((folder / name).read_text() != OWN_CONTENT for name in OWN_FILES):
