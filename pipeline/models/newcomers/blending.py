@@ -21,9 +21,10 @@ from pipeline.terms.targets import HORIZONS
 # The signals that move each level, and the months at which the first would have half the say if nothing were learnt.
 MOVED_BY = {
     "volatility": (("typical_variance", "volatility", "own_variance", "sector_variance"), 1.5),
-    "beta": (("tamed_beta", "typical_variance"), 3.0),
+    "beta": (("tamed_beta", "typical_variance", "sector_variance"), 3.0),
 }
 DOUBT = 1.0  # the weight of that guess, as a sum of squared gaps: a few rows' worth
+BORROWED = (1000, 100)  # rows' worth of other pupils: in the weights, which differ little by kind, and in the widths
 REACH_PER_ERROR = stats.norm.ppf((1 + COVERAGE) / 2) / np.sqrt(2 / np.pi)  # an interval's half, in mean absolute errors
 
 
@@ -31,7 +32,6 @@ REACH_PER_ERROR = stats.norm.ppf((1 + COVERAGE) / 2) / np.sqrt(2 / np.pi)  # an 
 class Pupils:
     """Companies treated as newcomers at past origins, one a row."""
 
-    weight: np.ndarray  # (rows,)
     level: np.ndarray  # (rows, levels), before any price
     sector: np.ndarray  # (rows, levels): the sector's mean
     signals: np.ndarray  # (rows, SETTLED - 1, signals) over 1, 2, ... months; NaN unless all are usable
@@ -43,7 +43,7 @@ class Pupils:
     def join(cls, parts: Sequence[Self]) -> Self:
         return cls(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(cls)))
 
-    def take(self, rows: np.ndarray) -> Self:
+    def take(self, rows: np.ndarray | slice) -> Self:
         return type(self)(*(values[rows] for values in vars(self).values()))
 
 
@@ -56,15 +56,18 @@ class Blend:
     level_error: np.ndarray  # (SETTLED, levels): half the interval of the year's mean, against the market's
 
     @classmethod
-    def fit(cls, pupils: Pupils) -> Self:
+    def fit(cls, own: Pupils, others: Pupils) -> Self:
+        """`others` are pupils of a like kind, who stand in where `own` are few."""
+        pupils, borrowed = Pupils.join([own, others]), np.arange(len(own.level) + len(others.level)) >= len(own.level)
+        for_weights, for_widths = (np.where(borrowed, rows / max(len(others.level), rows), 1.0) for rows in BORROWED)
         weights = np.zeros((SETTLED, len(SIGNALS), len(LEVELS)))
         widening, level_error = np.ones((SETTLED, HORIZONS, len(LEVELS))), np.zeros((SETTLED, len(LEVELS)))
         for months in range(SETTLED):
             gap = gaps(pupils.signals[:, months - 1], pupils.level, pupils.sector)
-            weight = pupils.weight * (np.isfinite(gap).all(axis=1) | (months == 0))
-            gap = np.nan_to_num(gap)
+            whole = np.isfinite(gap).all(axis=1) | (months == 0)
+            gap, weight = np.nan_to_num(gap), whole * for_widths
             if months:
-                weights[months] = _weights(gap, pupils.outcome - pupils.level, weight, months)
+                weights[months] = _weights(gap, pupils.outcome - pupils.level, whole * for_weights, months)
             if not weight.any():
                 widening[months], level_error[months] = widening[months - 1], level_error[months - 1]
                 continue

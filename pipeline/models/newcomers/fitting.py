@@ -10,7 +10,6 @@ from pipeline.design.problem import Design
 from pipeline.features.text.counts import WordCounts
 from pipeline.models.cluster import ONE_PROCESS, Cluster
 from pipeline.models.forecaster import Forecaster
-from pipeline.models.intervals import MEMORY
 from pipeline.models.newcomers.blending import Blend, Pupils
 from pipeline.models.newcomers.cohort import LEVELS, SETTLED, Cohort
 from pipeline.models.newcomers.levels import TextLevels, hidden_effects, lesson
@@ -22,9 +21,6 @@ YEARS = 8  # of past origins
 MOST_PUPILS = 500  # at each
 # A year's levels are also tried this many months on, as an update uses them, once in each month of the quarter.
 LATER = (0, 4, 8)
-BORROWED = (
-    100.0  # the weight, in rows, of the pupils without text among those with: enough to stand in where few had any
-)
 
 
 class PriceForecasts:
@@ -62,9 +58,8 @@ def fit_newcomers(
     text = TextLevels.fit(cohort, texts, taught, cluster)
 
     plain, read = zip(*_pupils(cohort, texts, prices, text), strict=True)
-    without_text = Pupils.join(plain)
-    borrowed = replace(without_text, weight=without_text.weight * BORROWED / max(without_text.weight.sum(), BORROWED))
-    blends = Blend.fit(Pupils.join([*read, borrowed])), Blend.fit(without_text)
+    with_text, without_text = Pupils.join(read), Pupils.join(plain)
+    blends = Blend.fit(with_text, without_text), Blend.fit(without_text, without_text.take(slice(0)))
     return NewcomerModel(cohort.sector_means(taught, origin), text, *blends)
 
 
@@ -86,7 +81,6 @@ def _pupils(
             signals, usable = cohort.signals(month, firms)
             signals[usable < np.arange(1, SETTLED)[:, None]] = np.nan
             pupils = Pupils(
-                np.full(len(firms), 0.5 ** ((origin - HORIZONS - month) / MEMORY)),
                 sector[firms],
                 sector[firms],
                 signals.swapaxes(0, 1),
