@@ -25,6 +25,7 @@ COLUMN_KEYS = ("columns", "column_names", "fields", "headers")
 MESSAGE_KEYS = ("errormessage", "error", "note", "information", "message", "detail", "quandlerror")
 NEXT_PAGE_KEYS = ("next_url", "next_page_token", "next_page", "next_cursor_id")
 BESIDE_THE_TABLE = ("events", "meta", "metadata", "schema", "pagination", "dividends", "splits")
+WRAPPERS = ("data", "bars", "rows", "items", "chart", "meta", "daily", "price", "quote", "value")  # not tickers
 PARTIAL = ["partial"]
 DEEPEST = 8
 BATCH = 100_000
@@ -94,9 +95,10 @@ def _tables(value: Any, ticker: str | None, depth: int) -> Found:
     elif depth == DEEPEST and all(_is_record(part) and not _is_keyed(part) for part in value.values()):
         yield ticker, pd.DataFrame(list(value.values()))
     else:
+        all_tickers = len(value) > 1 and all(looks_like_ticker(key) and key not in WRAPPERS for key in value)
         for key, part in value.items():
-            if simplify(key) not in BESIDE_THE_TABLE:
-                own = key if looks_like_ticker(key) and not key.islower() else ticker
+            if simplify(key) not in BESIDE_THE_TABLE or key.isupper():
+                own = key if all_tickers or (looks_like_ticker(key) and not key.islower()) else ticker
                 yield from _tables(part, own, depth - 1)
 
 

@@ -23,7 +23,7 @@ SAMPLED_ROWS = 5_000
 
 
 def check_name(about: str, name: str) -> None:
-    """Where the columns name only tickers, the name of the file or sheet may say that they are not closes."""
+    """Where the columns name only tickers, the name of the file, sheet or corner may say they are not closes."""
     if other := re.search(r"(?i)(?<![a-z])(volume|return|open|high|low)s?(?![a-z])", about):
         raise TenkcastError(
             f"{name} seems to hold {other[0].lower()}, not closing prices. "

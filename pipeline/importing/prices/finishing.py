@@ -103,7 +103,9 @@ def _with_each_days_events(rows: pd.DataFrame) -> pd.DataFrame:
 def _account(quotations: Quotations, made: list[str]) -> str:
     """Say which layout was seen and which adjustment was made."""
     if UNSTATED in quotations.price_roles:
-        return f"Read as {quotations.shape} that names only tickers, so its values were taken as adjusted closes"
+        return (
+            f"Read as {quotations.shape}; the columns name only tickers, so their values were taken as adjusted closes"
+        )
     vendor = f", in the layout of {quotations.vendor.name}" if quotations.vendor.name else ""
     heading = quotations.headings["adj_close"] if quotations.shape != "a wide table" else None
     price = heading or ("the adjusted close" if quotations.is_adjusted else "the close")

@@ -64,6 +64,8 @@ def find_layout(table: Table) -> PriceLayout:
     best = max(range(len(rows)), key=lambda row: len({ticker for ticker, _ in readings[row].values()}))
     tickers: list[int] = []
     if labels := readings[best]:
+        if lacking := [cell for column, cell in named.items() if column < min(labels) and is_price(simplify(cell))]:
+            raise TenkcastError(f"{table.name} has no ticker for its first {lacking[0]!r} column. Write it above.")
         cells = cells.iloc[1:] if best == 0 else cells
         signs.add(simplify("".join(rows[best][dates[0] : dates[0] + 1])) + "row")
     else:
@@ -79,7 +81,7 @@ def find_layout(table: Table) -> PriceLayout:
     quotes, cells = _quotes(table, cells, labels, dates, tickers, vendor)
     shape = "a long table" if tickers else "a wide table" if len(quotes) > 1 else "one ticker's table"
     if len({quote.columns["date"] for quote in quotes}) > 1:
-        shape = "blocks side by side, each with its own dates"
+        shape = "side-by-side blocks with their own dates"
     unknown = [column for column in named if column not in labels and column not in tickers]
     return PriceLayout(table, cells, shape, vendor, quotes, unknown)
 
@@ -89,6 +91,8 @@ def _one_row(table: Table, cells: pd.DataFrame, named: dict[int, str], vendor: V
     ticker = table.find(TICKER_NAMES)
     fields: Labels = {column: (None, simplify(cell)) for column, cell in named.items() if simplify(cell) in FIELDS}
     prices = [name for _, name in fields.values() if is_price(name)]
+    if ticker is not None and not fields and table.header[ticker] in ("SYM", "TIC"):  # firms, in a wide table
+        ticker = None
     compounded = vendor.negative_quotes and any(FIELDS[name] == "return" for _, name in fields.values())
     # Among tickers, a portfolio's Value is not the price, and PRC or LAST is one more ticker.
     crowded = len(named) > 30 and len(fields) < 8 and all(len(name) <= 4 for name in prices)

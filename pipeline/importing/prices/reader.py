@@ -68,7 +68,8 @@ def read_quotations(file: InputFile, table: Table, hints: Hints, remarks: Remark
     roles = {quote.price_role for quote in quotes}
     checks.remark_on_unknown(layout, UNSTATED in roles, remarks)
     if UNSTATED in roles:
-        checks.check_name(table.sheet if table.sheet and table.name != file.name else file.stem, table.name)
+        about = table.sheet if table.sheet and table.name != file.name else file.stem
+        checks.check_name(f"{about} {names['date']}", table.name)
     stamps = cells[first.columns["date"]].head(5_000)
     intraday = stamps.is_unique and len(stamps) > 2 * rows["date"].head(len(stamps)).nunique()
     rows = checks.only_prices(table.name, rows, UNSTATED in roles, remarks)

@@ -9,12 +9,13 @@ import pandas as pd
 
 from pipeline.importing.context import NoHeaderError
 from pipeline.importing.decoding.dates import NUMBER, parse_date
-from pipeline.importing.decoding.symbols import looks_like_ticker
+from pipeline.importing.decoding.symbols import looks_like_ticker, plain_ticker
 from pipeline.importing.decoding.tables import Table, simplify
-from pipeline.importing.prices.header.fields import MAYBE_TICKER_NAMES, TICKER_NAMES, VOCABULARY
+from pipeline.importing.prices.header.fields import FIELDS, MAYBE_TICKER_NAMES, TICKER_NAMES, VOCABULARY
 from pipeline.importing.prices.header.headings import TUPLE
 
 ROW_LABELS = ("", "price", "attributes", "field")
+KNOWN = {*VOCABULARY["date"], *FIELDS, *TICKER_NAMES}
 Sample = list[list[str]]  # the first three rows and the last ones, as text
 
 
@@ -24,14 +25,25 @@ def sample_of(cells: pd.DataFrame) -> Sample:
 
 
 def with_named_blocks(table: Table, sample: Sample) -> Table:
-    """Without a row of fields, Bloomberg's ticker stands over the dates, and one column of prices follows."""
-    header = list(table.header)
-    for column, cell in enumerate(header[:-1]):
-        if not header[column + 1] and _spells_dates(sample, column) and looks_like_ticker(cell):
-            more = header[column + 2 : column + 3] == [""] and any(row[column + 2] for row in sample)
-            if not more and simplify(cell) not in VOCABULARY["date"]:
-                header[column : column + 2] = "Date", cell
-    return replace(table, header=header)
+    """Bloomberg and Refinitiv may put a ticker over the dates, followed by its fields or by one column of prices."""
+    header, tickers = [*table.header, "end", "end"], [""] * len(table.header)
+    over_dates = [
+        column
+        for column, cell in enumerate(table.header)
+        if simplify(cell) not in KNOWN and looks_like_ticker(cell) and _spells_dates(sample, column)
+    ]
+    for column in over_dates:
+        ticker, following = header[column : column + 2]
+        if simplify(following) in FIELDS and (len(over_dates) > 1 or plain_ticker(ticker) != ticker.upper()):
+            header[column], tickers[column + 1] = "Date", ticker
+        elif not following and not header[column + 2] and any(row[column + 2] for row in sample):
+            raise NoHeaderError(
+                f"{table.name} has blocks with their own dates, but does not say what the columns beside them hold. "
+                "Add a row such as Date, PX_LAST, PX_VOLUME under the tickers."
+            )
+        elif not following:
+            header[column : column + 2] = "Date", ticker
+    return replace(table, header=header[:-2], above=[*table.above, tickers] if any(tickers) else table.above)
 
 
 def date_columns(table: Table, sample: Sample) -> list[int]:
@@ -41,10 +53,20 @@ def date_columns(table: Table, sample: Sample) -> list[int]:
     found = [
         column
         for column, name in enumerate(names)
-        if column == first or (name == names[first] != "") or _spells_dates(sample, column)
+        if column == first
+        or (name == names[first] and (name or _counts_days(sample, column)))
+        or (_may_head_a_block(table.header[column], name) and _spells_dates(sample, column))
     ]
     neighbours = {column for column in found if column - 1 in found or column + 1 in found}
     return [column for column in found if column == first or column not in neighbours]
+
+
+def _may_head_a_block(heading: str, name: str) -> bool:
+    """Blank, "Day 2" or "AAPL Date", but not "Settlement date"."""
+    if name in ("", *VOCABULARY["date"]):
+        return True
+    ticker = re.sub(r"(?i)^dates?[\W_]+|[\W_]+dates?$", "", heading)
+    return ticker != heading and not ticker.islower() and looks_like_ticker(ticker)
 
 
 def dates_of(column: int, dates: list[int], lead: bool) -> int:
@@ -69,6 +91,7 @@ def best_date_column(table: Table, sample: Sample) -> int:
     named += [row.index(cell) for row in sample[:2] for cell in row if simplify(cell) == "date"]
     unnamed = [column for column, name in enumerate(simple) if not name]
     unnamed += [0] if simple and simple[0] in (*ROW_LABELS, *TICKER_NAMES, *MAYBE_TICKER_NAMES) else []
+    unnamed += [0] if simple and simple[0] in FIELDS and _spells_dates(sample, 0) else []  # the field of all columns
     # Beyond the first rows, a count of rows can pass for a count of days.
     dated = [column for column in named if has_dates(column)] or [
         column for column in unnamed if _spells_dates(sample, column) or _starts_with_dates(sample, column)
@@ -92,3 +115,10 @@ def _spells_dates(sample: Sample, column: int) -> bool:
     cells = [row[column] for row in sample if len(row[column]) > 5 and not NUMBER.fullmatch(row[column])]
     dates = [cell for cell in cells if cell.count(",") < 2 and (parse_date(cell) or parse_date(cell, "dmy"))]
     return 2 * len(set(dates)) > len(dates) > 0
+
+
+def _counts_days(sample: Sample, column: int) -> bool:
+    """Whether it has numbers such as 44208 or 20210112 that run in order, as no volume does."""
+    cells = [row[column] for row in sample if NUMBER.fullmatch(row[column])]
+    days = [day for cell in cells if (day := parse_date(cell))]
+    return len(days) == len(cells) > 1 and days in (sorted(set(days)), sorted(set(days), reverse=True))

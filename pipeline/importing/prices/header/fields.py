@@ -47,7 +47,9 @@ def is_price(name: str) -> bool:
 def spelt_out(header: list[str]) -> list[str]:
     """Write out bars' letters, and take off the ".1" with which pandas tells repeated names apart."""
     present = set(header)
-    if len(header) <= 14 and ({"o", "h", "l", "c"} <= {cell.lower() for cell in header} or {"c", "vw"} <= present):
+    lower = {cell.lower() for cell in header}
+    undated = not lower & {"", *VOCABULARY["date"]}
+    if len(header) <= 14 and ({"o", "h", "l", "c"} <= lower or {"c", "t" if undated else "vw"} <= present):
         tickers = {"T": "ticker", "S": "ticker"} if "t" in present else {}
         return [tickers.get(cell) or LETTERS.get(cell.lower(), cell) for cell in header]
     bases = [re.sub(r"^Unnamed: \d+(?:_level_\d)?$|\.{1,3}\d+$", "", cell) for cell in header]

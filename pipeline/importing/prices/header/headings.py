@@ -35,11 +35,16 @@ def by_ticker_row(table: Table, row: list[str], dates: list[int], adjacent: bool
     if not repeated and not adjacent:
         return {}
     labelled = label in TICKER_NAMES or (label in MAYBE_TICKER_NAMES and repeated and not row[dates[0]].isupper())
-    if len(dates) == 1 or labelled:
-        row = ["" if column in dates else cell for column, cell in enumerate(row)]
+    for column in dates:
+        if len(dates) == 1 or labelled or simplify(row[column]) in VOCABULARY["date"]:
+            row[column] = ""
+    other = [bool(cell) and column not in dates and simplify(cell) not in FIELDS for column, cell in enumerate(header)]
+    row = [
+        "" if unknown and repeated and not _is_symbol(cell) else cell for cell, unknown in zip(row, other, strict=True)
+    ]
     written = [cell for cell in row if cell]
     odd = [cell for cell in written if not is_ticker(plain_ticker(cell))]
-    if odd and repeated and label in TICKER_NAMES:
+    if odd and repeated and (label in TICKER_NAMES or odd[0].endswith(" Equity")):
         raise TenkcastError(f"{table.name} has {quoted(odd[0])} in its row of tickers, which is not one. Correct it.")
     if odd or not written or not fields:
         return {}
@@ -52,8 +57,7 @@ def by_ticker_row(table: Table, row: list[str], dates: list[int], adjacent: bool
             return {}
     if labelled and len(written) == 1 and len(set(fields)) > 1:  # a title, such as "Ticker,AAPL"
         row = [written[0]] * len(header)
-    if len(dates) > 1:
-        row = _at_block_starts(row, dates)
+    row = _at_group_starts(row, header, dates)
     labels: Labels = {}
     field = ticker = ""
     for column, cell in enumerate(header):
@@ -65,13 +69,21 @@ def by_ticker_row(table: Table, row: list[str], dates: list[int], adjacent: bool
     return labels
 
 
-def _at_block_starts(row: list[str], dates: list[int]) -> list[str]:
-    """A block's one ticker may stand over any of its columns."""
-    names: dict[int, list[str]] = {}
-    for column, cell in enumerate(row):
-        if cell:
-            names.setdefault(dates[max(bisect_right(dates, column) - 1, 0)], []).append(cell)
-    return [names[column][0] if column in names else cell for column, cell in enumerate(row)]
+def _at_group_starts(row: list[str], header: list[str], dates: list[int]) -> list[str]:
+    """Where each run of different fields has one ticker, that may stand over any of its columns."""
+    starts: list[int] = []
+    seen: set[str] = set()
+    for column, name in enumerate(map(simplify, header)):
+        name = "date" if column in dates else name
+        if name in FIELDS or (column in dates and len(dates) > 1):
+            if name in seen or not starts:
+                starts, seen = [*starts, column], set()
+            seen.add(name)
+    written = [column for column, cell in enumerate(row) if cell]
+    if [max(bisect_right(starts, column) - 1, 0) for column in written] != list(range(len(starts))):
+        return row
+    moved = dict(zip(starts, written, strict=True))
+    return [row[moved[column]] if column in moved else "" for column in range(len(row))]
 
 
 def ticker_and_field(cell: str) -> tuple[str | None, str] | None:

@@ -1,6 +1,7 @@
 """The same two stocks in each shape of table and of JSON."""
 
 import json
+import re
 
 import numpy as np
 import pandas as pd
@@ -36,6 +37,9 @@ def stored(store):
         f"ACME US Equity,,,,BRK/B UN Equity,,\n{FIELDS}{BLOCKS}",
         f",ACME.O,,,,,BRKb.N\n{FIELDS}{BLOCKS}",
         f"{FIELDS}ACME,,,,BRK.B,,\n{BLOCKS}",
+        f"ACME,PX_LAST,PX_VOLUME,,BRK.B,PX_LAST,PX_VOLUME\n{BLOCKS}",
+        f",PX_LAST,PX_VOLUME,,,PX_LAST,PX_VOLUME\nDate,ACME,ACME,,Date,BRK.B,BRK.B\n{BLOCKS}",
+        "ACME,,,,BRK.B,,\n,Close,Volume,,,Close,Volume\n" + re.sub(r"1/(\d+)/2021", r"202101\1", BLOCKS),
         f"Security,ACME US Equity,,,Security,BRK/B US Equity\nPeriod,D,,,Period,D\n"
         f"Currency,USD,,,Currency,USD\n\n{FIELDS}{BLOCKS}",
         f"ACME,,,,BRK.B,,\nDate,Close,Volume,Unnamed: 3,Date.1,Close.1,Volume.1\n{BLOCKS}",
@@ -57,7 +61,7 @@ def stored(store):
         .to_csv(),
         WIDE.stack().dropna().rename_axis([None, None]).to_csv(),
     ],
-    ids=range(13),
+    ids=range(16),
 )
 def test_blocks_and_vendors_headers(load, store, content):
     load("prices", "prices.csv", content)
@@ -72,9 +76,21 @@ def test_blocks_of_closes(load, store, header):
     assert [row[:3] for row in stored(store)] == [row[:3] for row in ROWS]
 
 
+@pytest.mark.parametrize("shared_dates", [False, True])
+def test_columns_in_reverse_keep_their_tickers(load, store, shared_dates):
+    content = f"ACME,,,,BRK.B,,\n{FIELDS}{BLOCKS}"
+    if shared_dates:
+        days = WIDE.swaplevel(axis=1).sort_index(axis=1).to_csv(header=False)
+        content = f",ACME,,BRK.B,\nDate,PX_LAST,PX_VOLUME,PX_LAST,PX_VOLUME\n{days}"
+    load("prices", "a.csv", "\n".join(",".join([*line.split(",")[::-1], "a remark"]) for line in content.splitlines()))
+    assert stored(store) == ROWS
+
+
 def test_blocks_without_tickers_are_refused(load):
     with pytest.raises(TenkcastError, match="above its own dates"):
         load("prices", "ACME.csv", FIELDS + BLOCKS)
+    with pytest.raises(TenkcastError, match="no ticker for its first 'PX_LAST'"):
+        load("prices", "ACME.csv", ",,,,BRK.B\n" + FIELDS + BLOCKS)
 
 
 def test_a_second_date_among_fields_starts_no_block(load, store):
@@ -120,6 +136,7 @@ PRICES = pd.DataFrame(50 * np.exp(RANDOM.normal(0, 0.02, (30, 2)).cumsum(0)), DA
         ("FLAG", [0, 1] * 15),
         ("MKT", RANDOM.normal(0, 0.01, 30)),
         ("Updated", "2021-03-01"),
+        ("Settlement date", DAYS.shift(2)),
     ],
 )
 def test_a_column_that_is_no_price_is_left_out(load, store, name, values):
@@ -204,6 +221,7 @@ REPLIES = {
     "twelve data, several": {
         t: {"meta": {"symbol": t}, "values": bars("datetime", ticker=t)} for t in ("ACME", "BRK-B")
     },
+    "by ticker, several": {ticker.lower(): bars("t", "c", "v", ticker) for ticker in ("ACME", "BRK-B")},
     "marketstack": {"pagination": {"limit": 100}, "data": bars(symbol="ACME", adj_volume=None)},
     "schwab": {"candles": bars("datetime", unit=1000), "symbol": "ACME", "empty": False},
     "intrinio": {"stock_prices": bars(), "security": {"ticker": "ACME", "code": "EQS"}, "next_page": None},
@@ -226,6 +244,11 @@ REPLIES = {
 def test_vendors_replies(load, store, vendor):
     load("prices", "reply.json", json.dumps(REPLIES[vendor]))
     assert stored(store) == (ROWS if "several" in vendor else ROWS[:3])
+
+
+def test_a_ticker_called_meta_is_no_metadata(load, store):
+    load("prices", "reply.json", json.dumps({"bars": {"META": bars(), "ACME": bars()}}))
+    assert store.prices()["ticker"].unique().tolist() == ["ACME", "META"]
 
 
 def test_one_page_of_a_reply_is_called_so(load):
