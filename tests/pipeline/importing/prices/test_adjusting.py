@@ -122,6 +122,14 @@ def test_a_spin_off_leaves_volume(store, extra):
     check(store, truth.assign(adjusted_volume=truth["volume"]))
 
 
+def test_multiplied_volumes_are_kept_though_trading_rose(store):
+    truth = stock()
+    truth.loc[SPLIT:, "adjusted_volume"] = truth["adjusted_volume"] * 3
+    notes = imported(store, table("date, ticker, close, adj_close=adjusted, volume=adjusted_volume", truth))
+    assert "seem adjusted already for these splits, and were kept: ACME on 2021-02-22" in notes
+    check(store, truth)
+
+
 def test_adjusted_prices_in_cents_are_left_exactly_as_they_are(store):
     truth = stock().round({"adjusted": 2})
     imported(store, table("date, ticker, Close=adjusted, Dividends=dividend, Stock Splits=split0", truth))
