@@ -42,7 +42,10 @@ class Layout:
 
     def find(self, ids: ArrayLike) -> Index:
         """The positions here, in ascending order, of those of the given block numbers that are here."""
-        return np.flatnonzero(np.isin(self.ids, ids))
+        wanted = np.zeros(self.ids.max(initial=-1) + 1, dtype=bool)
+        numbers = np.asarray(ids, dtype=np.intp).ravel()
+        wanted[numbers[numbers < len(wanted)]] = True
+        return wanted[self.ids].nonzero()[0]
 
     def sum(self, values: NDArray[Any], axis: int = 0) -> NDArray[Any]:
         """Add up, within each block, values that are given by column."""
@@ -95,7 +98,7 @@ class Blocks:
         starts, stops = self.layout.starts[blocks], self.layout.starts[blocks + 1]
         gaps = np.flatnonzero(starts[1:] != stops[:-1])
         runs = zip([*starts[:1], *starts[gaps + 1]], [*stops[gaps], *stops[-1:]], strict=True)
-        panels = [piece for start, stop in runs for piece in self._pieces(start, stop)]
+        panels = [piece for start, stop in runs for piece in self.pieces(slice(start, stop))]
         return Blocks(panels, layout, self.n, self._rows, self._first_row)
 
     def read(self, rows: slice, columns: slice, shift: Array | None = None, out: Any = None) -> NDArray[Any]:
@@ -104,7 +107,7 @@ class Blocks:
         Without `shift` and `out` the result may be a view of the caller's array: do not write to it.
         """
         chosen = rows if self._rows is None else as_slice(self._rows[rows])
-        pieces = self._pieces(columns.start, columns.stop)
+        pieces = self.pieces(columns)
         if out is None:
             if shift is None and len(pieces) == 1:
                 return np.asarray(pieces[0][chosen], dtype=np.float64)
@@ -175,8 +178,9 @@ class Blocks:
             f"column {column - self.layout.starts[block]}, row {self._first_row + row}; drop or fill in such values."
         )
 
-    def _pieces(self, start: int, stop: int) -> list[NDArray[Any]]:
-        pieces = []
+    def pieces(self, columns: slice) -> list[NDArray[Any]]:
+        """Views of some consecutive columns, on all the panels' rows."""
+        start, stop, pieces = columns.start, columns.stop, []
         panel = bisect_right(self._edges, start) - 1
         while start < stop:
             edge = self._edges[panel]

@@ -1,53 +1,61 @@
 """Keeping the few blocks in use in memory, so that a memory-mapped file is not read again for each look at them."""
 
 import threading
-from collections import OrderedDict
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from tsrga_core.data.blocks import TILE_CELLS, Blocks, Index, row_chunks
+from tsrga_core.data.panels import join_adjacent
 
 _MOST_HELD = 1 << 30
 
 
 class BlockCache:
-    """Copies of the blocks last used, on all rows and in the file's own type, within a sixteenth of its size."""
+    """Copies of some blocks, on all rows and in the file's own type, within a twentieth of its size."""
 
     def __init__(self, source: Blocks) -> None:
         self.source = source
         self._dtype = np.result_type(*source.panels).newbyteorder("=")
-        self._column_bytes = source.n * self._dtype.itemsize
-        self.room = min(max(source.nbytes // 16, 16 * TILE_CELLS), _MOST_HELD) // self._column_bytes  # in columns
-        self._panels: OrderedDict[int, NDArray[Any]] = OrderedDict()
+        room = min(max(source.nbytes // 20, 16 * TILE_CELLS), _MOST_HELD)
+        self.room = room // (source.n * self._dtype.itemsize)  # in columns
+        self._panels: dict[int, NDArray[Any]] = {}
+        self._used = 0
         self._lock = threading.Lock()
 
-    def fetch(self, blocks: Index) -> list[NDArray[Any]] | None:
-        """The given blocks, those that are missing read in one sweep; None if they do not fit."""
+    def hold(self, blocks: Index) -> None:
+        """Copy these blocks, at the expense of all the others if need be, unless they would not fit even then."""
         widths = self.source.layout.widths
-        if widths[blocks].sum() > self.room:
-            return None
         with self._lock:
-            missing = np.array([block for block in blocks.tolist() if block not in self._panels], dtype=np.intp)
-            for block in np.setdiff1d(blocks, missing).tolist():
-                self._panels.move_to_end(block)
-            excess = widths[list(self._panels)].sum() + widths[missing].sum() - self.room
-            while excess > 0:
-                excess -= self._panels.popitem(last=False)[1].shape[1]
-            self._load(missing)
-            return [self._panels[block] for block in blocks.tolist()]
+            if widths[blocks].sum() <= self.room < self._used + widths[self._missing(blocks)].sum():
+                self._panels, self._used = {}, 0
+        self.panels(blocks)
+
+    def panels(self, blocks: Index) -> list[NDArray[Any]]:
+        """The blocks side by side. Missing ones are copied if there is room, and otherwise left in the file."""
+        with self._lock:
+            missing = self._missing(blocks)
+            if missing.size and self._used + self.source.layout.widths[missing].sum() <= self.room:
+                self._load(missing)
+            held = dict(self._panels)
+        spans = map(self.source.layout.span, blocks.tolist())
+        parts = ([held[j]] if j in held else self.source.pieces(span) for j, span in zip(blocks, spans, strict=True))
+        return join_adjacent([panel for part in parts for panel in part])
+
+    def _missing(self, blocks: Index) -> Index:
+        return blocks[~np.isin(blocks, list(self._panels))]
 
     def _load(self, blocks: Index) -> None:
-        if not blocks.size:
-            return
         source, layout = self.source, self.source.layout.take(blocks)
-        panels = [np.empty((width, source.n), self._dtype).T for width in layout.widths]
+        copy = np.empty((layout.n_columns, source.n), self._dtype).T
+        views = [piece for block in blocks.tolist() for piece in source.pieces(source.layout.span(block))]
+        wanted = Blocks(join_adjacent(views), layout, source.n)
         # All the blocks are taken from one stretch of rows before the next, which follows the file.
         for rows in row_chunks(source.n, layout.n_columns) if source.row_major else [slice(0, source.n)]:
-            for block, panel in zip(blocks.tolist(), panels, strict=True):
-                source.read(rows, source.layout.span(block), out=panel[rows])
-        self._panels.update(zip(blocks.tolist(), panels, strict=True))
+            wanted.read(rows, slice(0, layout.n_columns), out=copy[rows])
+        self._panels |= {block: copy[:, layout.span(place)] for place, block in enumerate(blocks.tolist())}
+        self._used += layout.n_columns
 
 
 class MappedBlocks(Blocks):
@@ -62,10 +70,7 @@ class MappedBlocks(Blocks):
         return MappedBlocks(self.cache, rows if self._picked is None else self._picked[rows])
 
     def take_blocks(self, blocks: Index) -> Blocks:
-        panels = self.cache.fetch(blocks)
-        if not panels:
-            return super().take_blocks(blocks)
-        held = Blocks(panels, self.layout.take(blocks), self.cache.source.n)
+        held = Blocks(self.cache.panels(blocks), self.layout.take(blocks), self.cache.source.n)
         return held if self._picked is None else held.take_rows(self._picked)
 
 

@@ -21,8 +21,9 @@ from tsrga_core.estimators.summary import BlockCredit
 from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.products.interface import FoldedMoments
 from tsrga_core.solvers.refinement import Shrinkage, noise_edges
+from tsrga_core.solvers.selection.blend import DenseFit
 from tsrga_core.solvers.selection.deepening import deepen
-from tsrga_core.solvers.selection.dense import DenseFit, add_dense_part
+from tsrga_core.solvers.selection.dense import add_dense_part
 from tsrga_core.solvers.selection.folds import Validation
 from tsrga_core.solvers.selection.grid import Candidate, Search, search
 

@@ -11,7 +11,7 @@ The Krylov space starts from what is to be fitted, and is built for each fold fr
 is what so many steps of block conjugate gradients would give.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Protocol
 
 import numpy as np
@@ -21,11 +21,11 @@ from tsrga_core.data.blocks import Index
 from tsrga_core.data.problem import Problem
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.products.gram import GramProducts
+from tsrga_core.products.rows import RowProducts
 from tsrga_core.products.sparse import products_of
 
 _NULL = 1e-12
-# A Krylov space has about this many dimensions, in at least two steps and at most _MOST_STEPS.
-_KRYLOV_SIZE, _MOST_STEPS = 64, 12
+_MOSTLY_ZEROS, _DWARFS = 0.25, 10.0
 
 
 class RidgeBasis(Protocol):
@@ -48,20 +48,35 @@ def is_exact(problem: Problem) -> bool:
     return min(max(len(problem.Y), problem.n), problem.n_columns) <= min(256 + 64 * problem.Y.shape[1], 2048)
 
 
+def _penalty_scales(problem: Problem, products: RowProducts) -> Array:
+    """What each column is multiplied by; zero if it is constant. Collective.
+
+    A block is divided by its columns' mean deviation, which makes its units irrelevant. But an X that is mostly zeros
+    holds terms or dummies, whose weights were chosen, and standardising those costs a tenth in error on 10-K text. Its
+    columns keep their relative scales, but for any that dwarf the rest.
+    """
+    layout, varying = problem.blocks.layout, products.squares > 0
+    filled = products.filled()
+    variances = np.repeat(layout.sum(products.squares) / layout.widths / problem.n, layout.widths)
+    # Among its own values a rare term is as large as a common one.
+    sizes = np.log(products.squares[varying] / filled[varying] + products.x_mean[varying] ** 2)
+    values, logs, count = problem.comm.sum([filled.sum(), sizes.sum(), varying.sum()])
+    if count and values < _MOSTLY_ZEROS * problem.n * problem.n_columns:
+        usual = np.exp(logs / count)
+        variances = np.maximum(variances / _DWARFS**2, usual)
+    return np.divide(1, np.sqrt(variances), out=np.zeros(len(variances)), where=varying)
+
+
 class RidgeDesign:
     """X in the units of the penalty, on all the rows and on each fold: `bases` lists those in that order.
 
-    Each block is divided by its columns' mean deviation, which makes its units irrelevant. The deviation is that of
-    the values that are not zero: counting the zeros would blow up rare terms and dummies. Collective throughout.
+    Collective throughout.
     """
 
     def __init__(self, problem: Problem, splits: Sequence[tuple[Index, Index]]) -> None:
         self._problem, self._products = problem, products_of(problem)
         self._splits = [(np.arange(len(problem.Y)), np.arange(1)), *splits]
-        layout = problem.blocks.layout
-        squares, filled = layout.sum(self._products.squares), layout.sum(self._products.filled())
-        inverse = np.divide(filled, squares, out=np.zeros(len(layout)), where=squares > 0)
-        self._scales = np.repeat(np.sqrt(inverse), layout.widths) * (self._products.squares > 0)
+        self._scales = _penalty_scales(problem, self._products)
         self.bases: list[RidgeBasis] = []
 
     def from_grams(self, grams: Sequence[GramProducts]) -> None:
@@ -84,19 +99,24 @@ class RidgeDesign:
             duals = vectors[:, kept] / np.sqrt(values[kept])
             self.bases.append(_RowBasis(problem, train, valid, duals, half.T @ duals))
 
-    def from_krylov(self, starts: Sequence[Array]) -> None:
-        """Bases that span what X' makes of `starts`, (training rows, k) each, centred and scaled as Y is."""
-        problem, width = self._problem, starts[0].shape[1]
+    def from_krylov(self, starts: Sequence[Array]) -> Iterator[None]:
+        """Ever larger bases, one more step each turn. `starts` are (training rows, k), and scaled as Y is."""
+        problem = self._problem
         spaces = [np.empty((len(train), 0)) for train, _ in self._splits]
         images = [np.empty((len(problem.Y), 0)) for _ in self._splits]
         blocks = list(starts)
-        for _ in range(int(np.clip(_KRYLOV_SIZE // width, 2, _MOST_STEPS))):
+        while True:
             for k, (train, _) in enumerate(self._splits):
                 known = np.column_stack([problem.roots[train] / np.linalg.norm(problem.roots[train]), spaces[k]])
                 blocks[k] = self._new_directions(blocks[k], known)
             for k, image in enumerate(self._times_kernel(blocks)):
                 spaces[k], images[k] = np.hstack([spaces[k], blocks[k]]), np.hstack([images[k], image])
                 blocks[k] = image[self._splits[k][0]]
+            self._from_spaces(spaces, images)
+            yield
+
+    def _from_spaces(self, spaces: Sequence[Array], images: Sequence[Array]) -> None:
+        problem, self.bases = self._problem, []
         for (train, valid), space, image in zip(self._splits, spaces, images, strict=True):
             lengths, axes = self._agreed(*np.linalg.eigh(space.T @ image[train]))
             kept = lengths > _NULL * lengths.max(initial=0)

@@ -24,11 +24,13 @@ def test_every_way_gives_scikit_learns_weighted_ridge(way, form):
     elif way == "kernel":
         design.from_kernel()
     else:
-        design.from_krylov([Y[rows] * np.sqrt(weights[rows, np.newaxis]) for rows in sets])
+        steps = design.from_krylov([Y[rows] * np.sqrt(weights[rows, np.newaxis]) for rows in sets])
+        for _ in range(9):
+            next(steps)
     coordinates = [basis.with_y / (basis.values[:, np.newaxis] + 7) for basis in design.bases]
     coef, mean = design.coefs(coordinates)[1]
 
-    scales = np.sqrt(np.diag(np.cov(X.T, fweights=weights, ddof=0)) / np.average(X != 0, axis=0, weights=weights))
+    scales = np.sqrt(np.diag(np.cov(X.T, fweights=weights, ddof=0)))
     exact = Ridge(7).fit(X[train] / scales, Y[train], weights[train])
     y_mean = np.average(Y[train], axis=0, weights=weights[train])
     np.testing.assert_allclose(coef.T, exact.coef_ / scales, atol=1e-8)

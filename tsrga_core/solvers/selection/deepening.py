@@ -19,7 +19,7 @@ from scipy.linalg import solve_triangular
 from tsrga_core.data.blocks import row_chunks
 from tsrga_core.data.problem import Problem
 from tsrga_core.parallel.communicator import Array
-from tsrga_core.solvers.estimation import Estimation, RowSet
+from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet
 from tsrga_core.solvers.reduced_rank import cholesky
 from tsrga_core.solvers.refinement import Shrinkage
 from tsrga_core.solvers.selection.folds import RowErrors, Validation
@@ -39,17 +39,18 @@ _DEPTH_RATIO = 1.3
 _SMALL_CELLS = 1 << 18
 
 
-def is_clear_cut(found: Search) -> bool:
-    """Whether the fit keeps the same directions at twice the noise edge. Collective."""
+def doubtful_directions(found: Search) -> int:
+    """How many directions the fit would lose or gain at twice the noise edge; none if it is clear-cut. Collective."""
     candidate = found.candidate
     stricter = replace(candidate, shrinkage=replace(candidate.shrinkage, edge=2 * candidate.shrinkage.edge))
-    return found.fitter.fit(stricter).ranks == found.fit.ranks
+    ranks, others = found.fit.ranks, found.fitter.fit(stricter).ranks
+    return sum(abs(ranks.get(block, 0) - others.get(block, 0)) for block in ranks | others)
 
 
 def deepen(validation: Validation, found: Search, stopping: Callable[[Problem], Stopping]) -> Search:
     """The better of `found` and the best deeper, shrunken fit, with the losses of all that were tried. Collective."""
     problem, d = validation.problem, validation.problem.Y.shape[1]
-    clear, widths = is_clear_cut(found), {step.block: step.width for step in found.first.steps}
+    clear, widths = not doubtful_directions(found), {step.block: step.width for step in found.first.steps}
     low_rank = any(rank < min(widths[block], d) for block, rank in found.fit.ranks.items())
     large = problem.n * problem.n_columns > _SMALL_CELLS and not validation.whole.gram
     if clear and found.fit.ranks and (low_rank or large):
@@ -111,7 +112,7 @@ class _Ladder:
             lengths.append(self._error_lengths(self._estimations[-1], valid, list(widths.values())))
         self.errors = RowErrors(sides, lengths)
 
-    def fits(self, candidate: Candidate) -> list:
+    def fits(self, candidate: Candidate) -> list[CoefficientFit]:
         return [each.refined(self.depths[candidate.threshold], candidate.shrinkage) for each in self._estimations]
 
     def _error_lengths(self, estimation: Estimation, valid: RowSet, widths: list[int]) -> Array:

@@ -3,64 +3,61 @@
 Given S, the best D for a penalty l is the ridge fit of Y - XS. Minimising over D first leaves a plain problem for S,
 with X and Y multiplied by (I + XX'/l)^(-1/2): the lava estimator of Chernozhukov, Hansen and Liao (2017). So S is the
 search's own fit, or its blocks refined again in that metric, where those that only stood in for D drop out.
-
-No single penalty is chosen. The fits S + ridge(Y - XS) and ridge(Y), over many penalties up to none at all, are blended
-with the weights, not negative and adding up to one, that predict the validation rows best. The blend is a multiple of
-one S plus a sum of ridge fits, so S keeps its blocks and ranks.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from itertools import islice
 
 import numpy as np
-from scipy.optimize import nnls
 
-from tsrga_core.data.blocks import row_chunks
-from tsrga_core.data.problem import Problem, centre
+from tsrga_core.data.problem import centre
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.products.interface import pool_layout
 from tsrga_core.products.ridge import RidgeBasis, RidgeDesign, is_exact
 from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet
 from tsrga_core.solvers.refinement import Shrinkage
-from tsrga_core.solvers.selection.deepening import is_clear_cut
+from tsrga_core.solvers.selection.blend import Blend, DenseFit
+from tsrga_core.solvers.selection.deepening import doubtful_directions
 from tsrga_core.solvers.selection.folds import RowErrors, Validation, residuals
 from tsrga_core.solvers.selection.grid import Search
 
-# Penalties, in units of a column's sum of squares as `alpha` is. Infinity is no dense part.
-PENALTIES = np.array([np.inf, *10.0 ** np.arange(4, -1.6, -0.5), *10.0 ** np.arange(-2, -7.1, -1)])
-# With few responses a Krylov space can start from Y as well as from the residual.
-_FEW_RESPONSES = 4
-
-
-@dataclass(frozen=True)
-class DenseFit:
-    """On all the rows and then on each fold: S with the whole model's intercept, and D on this rank's columns.
-
-    `source` is the search that S came from, `alpha` the penalty of most weight, `credit` is <Y, XD> on all the rows,
-    and `losses` are the folds' mean squared errors.
-    """
-
-    source: Search
-    fits: list[CoefficientFit]
-    coefs: list[Array]
-    alpha: float
-    credit: float
-    losses: Array
+# Weights fitted to the validation rows win a little by chance. So where the plain fit clearly beats ridge, and has no
+# doubtful direction or one, S keeps its full weight and the blend must win by so many standard errors.
+_MARGINS = {0: 3, 1: 2}
+# A Krylov space grows until two steps together lower the validation error by less than this share, or it reaches its
+# size. A search that was deepened has cost more, and pays for a larger one.
+_KRYLOV_GAIN = 3e-3
+_KRYLOV_SIZE, _KRYLOV_STEPS = {False: 24, True: 96}, {False: 10, True: 16}
 
 
 def add_dense_part(validation: Validation, plain: Search, found: Search, *, refine: bool) -> DenseFit | None:
     """The best blend, or None if `found` does as well. `plain` is the search before it was deepened. Collective."""
     folds = list(validation.folds())
     trains, sides = [validation.whole, *(train for train, _ in folds)], [valid.problem for _, valid in folds]
-    design = _design(validation, trains, [plain.fit, *plain.fold_fits])
-    before = RowErrors.of(sides, found.fold_fits)
-    margin = 2 if found.fit is plain.fit and is_clear_cut(plain) else 0
+    before, plain_errors = RowErrors.of(sides, found.fold_fits), RowErrors.of(sides, plain.fold_fits)
+    margin = 0 if before.beats(plain_errors, 2) else _MARGINS.get(doubtful_directions(plain), 0)
+    design = RidgeDesign(validation.problem, validation.splits)
 
-    def blend(source: Search, fits: list[CoefficientFit] | None = None) -> _Blend:
-        return _Blend(source, fits or [source.fit, *source.fold_fits], trains, design.bases, before)
+    def blend(source: Search, fits: list[CoefficientFit] | None = None) -> Blend:
+        return Blend(source, fits or [source.fit, *source.fold_fits], trains, design.bases, before, not margin)
+
+    if is_exact(validation.problem):
+        _decompose(design, validation)
+    else:
+        starts, deepened = _starts(trains, plain, with_y=not margin), len(found.losses) > len(plain.losses)
+        steps = np.clip(_KRYLOV_SIZE[deepened] // starts[0].shape[1], 2, _KRYLOV_STEPS[deepened])
+        losses = [plain_errors.means()[0]]
+        for _ in islice(design.from_krylov(starts), steps):
+            losses.append(blend(plain).errors.means()[0])
+            if len(losses) > 2 and losses[-1] > (1 - _KRYLOV_GAIN) * losses[-3]:
+                break
+    if margin:
+        means = [CoefficientFit({}, {}, centre(train.problem.Y, None, train.problem.weights)[0]) for train in trains]
+        margin = margin if plain_errors.beats(blend(plain, means).errors, 2) else int(not plain.fit.ranks)
 
     options = [blend(plain)]
-    if margin and not options[0].errors.beats(before, margin / 2):
+    if margin > 1 and not options[0].errors.beats(before, 1):
         return None
     if found.fit is not plain.fit:
         options.append(blend(found))
@@ -74,23 +71,23 @@ def add_dense_part(validation: Validation, plain: Search, found: Search, *, refi
     return best.finish(design) if best.errors.beats(before, margin) else None
 
 
-def _design(validation: Validation, trains: Sequence[RowSet], fits: Sequence[CoefficientFit]) -> RidgeDesign:
+def _starts(trains: Sequence[RowSet], plain: Search, *, with_y: bool) -> list[Array]:
+    """What each Krylov space starts from: the residual and, where S is in doubt and the responses are few, Y."""
+    starts = []
+    for rows, fit in zip((train.problem for train in trains), [plain.fit, *plain.fold_fits], strict=True):
+        wanted = [residuals(rows, fit), *([rows.Y] if with_y and rows.Y.shape[1] <= 8 else [])]
+        starts.append(centre(np.hstack(wanted), None, rows.weights)[1])
+    return starts
+
+
+def _decompose(design: RidgeDesign, validation: Validation) -> None:
     problem = validation.problem
-    design = RidgeDesign(problem, validation.splits)
-    if not is_exact(problem):
-        starts = []
-        for rows, fit in zip((train.problem for train in trains), fits, strict=True):
-            wanted = [residuals(rows, fit), *([rows.Y] if rows.Y.shape[1] <= _FEW_RESPONSES else [])]
-            starts.append(centre(np.hstack(wanted), None, rows.weights)[1])
-        design.from_krylov(starts)
-    elif problem.n_columns > len(problem.Y):
-        design.from_kernel()
-    else:
-        if not validation.whole.gram:
-            validation = Validation(problem, validation.splits, gram=True)
-            trains = [validation.whole, *(train for train, _ in validation.folds())]
-        design.from_grams([train.gram for train in trains if train.gram])
-    return design
+    if problem.n_columns > len(problem.Y):
+        return design.from_kernel()
+    if not validation.whole.gram:
+        validation = Validation(problem, validation.splits, gram=True)
+    trains = [validation.whole, *(train for train, _ in validation.folds())]
+    return design.from_grams([train.gram for train in trains if train.gram])
 
 
 def _lava(rows: RowSet, fit: CoefficientFit, basis: RidgeBasis, alpha: float, shrinkage: Shrinkage) -> CoefficientFit:
@@ -104,86 +101,3 @@ def _lava(rows: RowSet, fit: CoefficientFit, basis: RidgeBasis, alpha: float, sh
     total = moments.total - float(np.vdot(Y, Y))
     estimation.moments = replace(moments, gram=moments.gram - X.T @ X, cross=moments.cross - X.T @ Y, total=total)
     return estimation.refined(len(widths), shrinkage)
-
-
-class _Blend:
-    """The best blend for one S. `fits`, `trains` and `bases` are on all the rows and then on each fold."""
-
-    def __init__(
-        self,
-        source: Search,
-        fits: list[CoefficientFit],
-        trains: Sequence[RowSet],
-        bases: Sequence[RidgeBasis],
-        pilot: RowErrors,
-    ) -> None:
-        self._source, self.fits, self._bases = source, fits, bases
-        self._rows = [train.problem for train in trains]
-        self._with_s = [_with_fit(*each) for each in zip(self._rows, fits, bases, strict=True)]
-        self._means = [centre(rows.Y, None, rows.weights)[0] for rows in self._rows]
-        # Each fold's errors of S alone and of the mean alone.
-        self._errors = [
-            np.stack([residuals(side, fit), side.Y - mean], axis=1)
-            for side, fit, mean in zip(pilot.sides, fits[1:], self._means[1:], strict=True)
-        ]
-        gram = np.sum([self._error_gram(fold, pilot) for fold in range(1, len(fits))], axis=0)
-        self.best_penalty = float(PENALTIES[np.diag(gram)[: len(PENALTIES)].argmin()])
-        weights = _convex_weights(gram)
-        self._weights = self._rows[0].comm.broadcast(weights, (2, len(PENALTIES)), root=0)
-        lengths = []
-        for fold, errors in enumerate(self._errors, start=1):
-            dense = bases[fold].predict(slice(0, len(errors)), self._coordinates(fold))
-            lengths.append(np.linalg.norm(self._weights.sum(axis=1) @ errors - dense, axis=1, keepdims=True))
-        self.errors = RowErrors(pilot.sides, lengths)
-
-    def finish(self, design: RidgeDesign) -> DenseFit:
-        share, fits = float(self._weights[0].sum()), []
-        coordinates = [self._coordinates(member) for member in range(len(self.fits))]
-        parts = design.coefs(coordinates)
-        for fit, y_mean, (_, mean) in zip(self.fits, self._means, parts, strict=True):
-            coef = {block: share * B for block, B in fit.coef.items()} if share else {}
-            intercept = share * fit.intercept + (1 - share) * y_mean - mean
-            fits.append(replace(fit, coef=coef, ranks=fit.ranks if share else {}, intercept=intercept))
-        by_penalty = self._weights.sum(axis=0)[1:]
-        alpha = PENALTIES[1 + by_penalty.argmax()] if by_penalty.any() else np.inf
-        credit = float(np.vdot(self._bases[0].with_y, coordinates[0]))
-        return DenseFit(self._source, fits, [coef for coef, _ in parts], alpha, credit, self.errors.mean_squares()[0])
-
-    def _members(self, member: int) -> Array:
-        """The coordinates (r, 2, penalties, d) of the ridge fits of Y - XS and of Y."""
-        basis = self._bases[member]
-        targets = np.stack([basis.with_y - self._with_s[member], basis.with_y], axis=1)
-        damping = 1 / (basis.values[:, np.newaxis] + PENALTIES * self._rows[member].n)
-        return targets[:, :, np.newaxis] * damping[:, np.newaxis, :, np.newaxis]
-
-    def _coordinates(self, member: int) -> Array:
-        return np.einsum("rspd,sp->rd", self._members(member), self._weights)
-
-    def _error_gram(self, fold: int, pilot: RowErrors) -> Array:
-        """The inner products of all the members' errors. A row counts less the more its error is above the usual."""
-        members, errors, side = self._members(fold), self._errors[fold - 1], pilot.sides[fold - 1]
-        count, d = 2 * len(PENALTIES), errors.shape[2]
-        usual = pilot.means()[0] or 1.0
-        roots = side.roots / np.sqrt(np.maximum(pilot.lengths[fold - 1][:, 0] / usual, 1))
-        gram = np.zeros((count, count))
-        for rows in row_chunks(len(errors), count * d, at_least=256):
-            dense = self._bases[fold].predict(rows, members.reshape(len(members), count * d))
-            left = (errors[rows, :, np.newaxis] - dense.reshape(len(dense), 2, -1, d)).reshape(len(dense), count, d)
-            flat = (left * roots[rows, np.newaxis, np.newaxis]).transpose(1, 0, 2).reshape(count, -1)
-            gram += flat @ flat.T
-        return gram
-
-
-def _with_fit(rows: Problem, fit: CoefficientFit, basis: RidgeBasis) -> Array:
-    """T'XS, (r, d). Collective."""
-    chosen = rows.blocks.layout.find(list(fit.ranks))
-    return rows.comm.sum(basis.with_blocks(chosen) @ fit.stacked(rows.blocks.layout.take(chosen)))
-
-
-def _convex_weights(gram: Array) -> Array:
-    """The w >= 0 with sum 1 that minimises w' gram w. A slight ridge makes it unique."""
-    lengths = np.sqrt(np.maximum(np.diag(gram), 1e-300))
-    factor = np.linalg.cholesky(gram / np.outer(lengths, lengths) + 1e-6 * np.eye(len(gram))).T
-    sums = lengths.min() / lengths
-    weights = sums * nnls(np.vstack([factor, sums]), np.append(np.zeros(len(gram)), 1), maxiter=100 * len(gram))[0]
-    return weights / weights.sum()

@@ -22,6 +22,7 @@ _STRETCH = 16
 # The tail is to be small beside the limits: directions above this share of them join the head.
 _TAIL_SHARE = 0.35
 _SAMPLED_BLOCKS = 8
+_MOST_RIVALS = 8
 
 
 @dataclass(frozen=True)
@@ -50,7 +51,7 @@ def first_doubt(
     sizes: Array,
     sharpen: Callable[[Index], Array],
 ) -> tuple[int, Index]:
-    """The first step at which some blocks cannot be ruled out, and those blocks; the run's length if there is none.
+    """The first step at which some blocks cannot be ruled out, and the likeliest of them; else the run's length.
 
     `scores` (blocks, width, d) holds the S_j before the run, and `correlations` (blocks, width, steps) the X_j'a_k.
     `norms` are lower bounds; `sharpen` gives the exact ones of some blocks.
@@ -100,12 +101,12 @@ def _first_doubt_of_numbers(
     """The same where each S_j is one number, so that all the steps can be followed at once."""
     length = len(run.moves)
     values = np.abs(scores - correlations @ np.triu(np.tile(run.updates, length), 1))
-    doubts = values >= np.column_stack([norms, sizes]) @ np.array([run.limits, -run.margins])
+    doubts = values >= np.array([norms, sizes], np.float32).T @ np.array([run.limits, -run.margins], np.float32)
     for k in np.flatnonzero(doubts.any(axis=0)).tolist():
         doubted = np.flatnonzero(doubts[:, k])
         rivals = doubted[values[doubted, k] >= run.limits[k] * sharpen(doubted) - run.margins[k] * sizes[doubted]]
         if rivals.size:
-            return k, rivals
+            return k, rivals[np.argsort(-values[rivals, k] / norms[rivals], kind="stable")[:_MOST_RIVALS]]
     return length, np.empty(0, dtype=np.intp)
 
 

@@ -17,15 +17,20 @@ from tsrga_core.solvers.speculation.single_pass import Single, add_stretches, co
 
 # Blocks of these widths get a step of the power method to raise the bound on their norm.
 _PROBED_WIDTHS = (8, 1024)
+_FACTOR_BLOCKS = 32
 
 
 @dataclass(frozen=True)
 class Opening:
-    """What the first pass tells of one set of rows: X'Y / |Y| (columns, d), and the columns' sums and squares."""
+    """What the first pass tells of one set of rows: X'Y / |Y| (columns, d), and the columns' sums and squares.
+
+    `beside_factor` (columns, 1) is the length of each column's scores once a factor common to the blocks is taken out.
+    """
 
     scores: Single
     sums: Array
     squares: Array
+    beside_factor: Single
 
 
 class SharedPasses:
@@ -68,8 +73,12 @@ class SharedPasses:
             A[:, sets * d : -1], A[:, -1] = self._counts, self._probe_direction()
             products = single_precision_pass(self._blocks, self._origin, A, add_squares)
             self.probes[:] = products[:, -1] / np.repeat(np.sqrt(layout.sum(products[:, -1] ** 2.0)), layout.widths)
-        sums = products[:, sets * d : -1].astype(np.float64)
-        return [Opening(products[:, k * d : (k + 1) * d].copy(), sums[:, k], squares[:, k]) for k in range(sets)]
+            sums, openings = products[:, sets * d : -1].astype(np.float64), []
+            for k, with_factor in enumerate(np.split(A[:, -1] @ A[:, : sets * d], sets)):
+                scores = products[:, k * d : (k + 1) * d].copy()
+                beside = np.linalg.norm(scores - np.outer(products[:, -1], with_factor), axis=1, keepdims=True)
+                openings.append(Opening(scores, sums[:, k], squares[:, k], beside))
+        return openings
 
     def correlate(self, directions: Mapping[int, Sequence[Array]]) -> dict[int, Single]:
         """X'A (columns, k) for the k directions of each set, by its number. Without any, X is not read."""
@@ -100,15 +109,19 @@ class SharedPasses:
             padded[as_slice(rows)] = A
 
     def _probe_direction(self) -> Array:
-        """One block's first principal component.
+        """The first principal component of one block, or of a few narrow ones.
 
         Scores are close, and norms must be bounded tightly, when the blocks share factors. Then this component is a
-        good start for the power method on every other block too.
+        good start for the power method on every other block too, and what it leaves of Y tells the likely winners.
         """
-        if not self.probed.any():
+        layout = self._blocks.layout
+        narrow = np.flatnonzero(layout.widths < _PROBED_WIDTHS[0])
+        chosen = np.flatnonzero(self.probed)[:1] if self.probed.any() else narrow[len(narrow) // 2 :][:_FACTOR_BLOCKS]
+        if not chosen.size:
             return np.zeros(self._blocks.n)
-        products = exact_products(self._blocks, np.flatnonzero(self.probed)[:1])
-        component = products.dot(np.linalg.eigh(products.grams()[0]).eigenvectors[:, -1:])[:, 0]
+        products = exact_products(self._blocks, chosen)
+        gram = products.pool().gram
+        component = products.dot(np.linalg.eigh(gram).eigenvectors[:, -1:])[:, 0]
         return component / (np.linalg.norm(component) or 1.0)
 
 

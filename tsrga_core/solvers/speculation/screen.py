@@ -55,7 +55,6 @@ class Screen:
         self._restart(length)
         self._scores, self._sums, squares = opening.scores, opening.sums, opening.squares
         self._raised = False
-        self._later: Array | None = None
         with np.errstate(all="ignore"):
             self._sizes = np.sqrt(layout.sum(squares))
             centred = (1 - _SLACK) * squares - self._sums**2 / problem.n
@@ -69,11 +68,12 @@ class Screen:
         self._exact |= (layout.widths == 1) & (self._norms > self._sizes / 2)
         self._screened = ~unsafe & (self._norms > 0)
         self.unscreened: Index = np.flatnonzero(unsafe & (self._norms > 0))
+        self._later = self._promise(opening.beside_factor)
 
     def leaders(self, count: int) -> Index:
-        """The blocks that look most likely to win, best first: soon, or by the end of a run that was rolled back."""
-        orders = [self._promise(self._scores), *([] if self._later is None else [self._later])]
-        best = np.column_stack([np.argsort(-promise, kind="stable")[:count] for promise in orders]).ravel()
+        """The blocks that look most likely to win, best first: now, or once the strongest effects are fitted."""
+        orders = [self._promise(self._scores), self._later]
+        best = np.column_stack([_highest(promise, count) for promise in orders]).ravel()
         return best[np.sort(np.unique(best, return_index=True)[1])][:count]
 
     def judge(self, steps: Sequence[Step], lengths: Array, correlations: Single, working: Index) -> Verdict:
@@ -163,3 +163,8 @@ class Screen:
             centred = (1 - _SLACK) * passes.stretches[:, self._member] - offsets
             raised = np.fmax(self._norms, np.sqrt(centred) - _ROUNDING * self._sizes)
         self._norms = np.where(self._screened & passes.probed & ~self._exact, raised, self._norms)
+
+
+def _highest(values: Array, count: int) -> Index:
+    some = np.argpartition(-values, count)[:count] if count < len(values) else np.arange(len(values))
+    return some[np.argsort(-values[some], kind="stable")]

@@ -17,7 +17,7 @@ Single = NDArray[np.float32]
 
 # OpenBLAS multiplies matrices with up to a million multiplications in place; larger ones it first repacks.
 _SMALL_PRODUCT = 1_000_000
-_WIDEST_STRIP = 96
+_NARROWEST_STRIP, _WIDEST_STRIP = 24, 96
 # Threads queue for the interpreter between calls, so these tiles are larger than the cache alone would suggest.
 _PASS_CELLS = 3 << 17
 
@@ -77,7 +77,7 @@ def add_stretches(
 def _add_product(total: Single, left: Single, right: Single) -> None:
     """total += left @ right, in strips of left's rows that count as small products."""
     strip = min(_SMALL_PRODUCT // right.size // 6 * 6, _WIDEST_STRIP)
-    whole = len(left) // strip * strip if strip else 0
+    whole = len(left) // strip * strip if strip >= _NARROWEST_STRIP else 0
     if whole:
         total[:whole] += (left[:whole].reshape(-1, strip, left.shape[1]) @ right).reshape(whole, -1)
     total[whole:] += left[whole:] @ right

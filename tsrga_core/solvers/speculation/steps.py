@@ -20,11 +20,14 @@ from tsrga_core.solvers.speculation.single_pass import Single
 from tsrga_core.solvers.stopping import StageOne, Stopping
 
 _MAX_RUN = 256
+_MOST_KNOWN = 64
 # A run's directions, n numbers each, are kept until it has been checked.
 _RUN_CELLS = 1 << 24
 # A memory map's first working set takes this share of its cache. The rest is for blocks that turn out to be rivals.
 _CACHE_SHARE = 0.6
 _MOST_CACHED_BLOCKS = 1024
+# Fetching a block from a file stored by rows reads a page of every row, so a later working set gains only a few.
+_NEW_LEADERS = 6
 
 
 def working_size(problem: Problem) -> int:
@@ -45,7 +48,7 @@ def speculate(problem: Problem, row_sets: Sequence[Index], stoppings: Sequence[S
             paths[member].open(passes, member, opening, paths[0])
     while active := {member: path for member, path in enumerate(paths) if path.result is None}:
         if isinstance(blocks, MappedBlocks):
-            blocks.cache.fetch(np.unique(np.concatenate([path.working for path in active.values()])))
+            blocks.cache.hold(np.unique(np.concatenate([path.working for path in active.values()])))
         wanted = {member: path.propose() for member, path in active.items()}
         correlations = passes.correlate(wanted) if passes else {}
         del wanted
@@ -69,7 +72,11 @@ class Speculation:
         self._greedy: Greedy | None = None
         self._steps: list[Step] = []
         self._fit: Array | float = 0.0
-        self._directions: list[Array] = []
+        # The run's distinct unit directions, and for each step its direction's place there and its signed length.
+        self._units: list[Array] = []
+        self._moves: list[tuple[int, float]] = []
+        # For single columns that were picked, by block number: a unit direction, and X' times it.
+        self._known: dict[int, tuple[Single, Single]] = {}
         self._stumbles = 0
         self._rivals: Index = np.empty(0, dtype=np.intp)
         self.working: Index = np.arange(len(problem.blocks.layout))
@@ -86,31 +93,30 @@ class Speculation:
     def propose(self) -> list[Array]:
         """Take a run of steps within the working set; gives the unit directions whose products the screen needs."""
         greedy = self._greedy or self._start()
-        path, self._directions = list(self._steps), []
+        path, self._units, self._moves = list(self._steps), [], []
+        columns: dict[int, int] = {}
         for _ in range(min(self._length, _MAX_RUN, max(4, _RUN_CELLS // len(self._problem.Y)))):
             if self._stopping.reason(path, self._total) or not (step := greedy.step()):
                 break
             path.append(step)
-            self._directions.append(np.asarray(greedy.direction))
+            a = np.asarray(greedy.direction)
+            # Steps on one column have one direction but for its sign.
+            place = columns.setdefault(step.block, len(self._units)) if step.width == 1 else len(self._units)
+            if place == len(self._units):
+                self._units.append(a / (a @ a) ** 0.5)
+            self._moves.append((place, float(a @ self._units[place])))
         self._run = path[len(self._steps) :]
         # The loop holds a copy of the working set, and only one set of rows at a time can afford that.
         self._greedy = greedy if self._alone or not self._screen else None
-        if not self._screen:
-            return []
 
-        # Nothing follows a path's last step, and steps on one column have one direction but for its sign.
-        needed = len(self._run) - bool(self._stopping.reason(path, self._total))
-        self._lengths = np.sqrt([a @ a for a in self._directions])
-        self._recipe = np.zeros((len(self._run),) * 2, dtype=np.float32)
-        units: list[Array] = []
-        known: dict[int, int] = {}
-        for k, step in enumerate(self._run[:needed]):
-            place = known.setdefault(step.block, len(units)) if step.width == 1 else len(units)
-            if place == len(units):
-                units.append((self._directions[k] / self._lengths[k]).astype(np.float32))
-            self._recipe[place, k] = np.sign(units[place] @ self._directions[k]) if step.width == 1 else 1
-        self._recipe = self._recipe[: len(units)]
-        return units
+        # Nothing follows a path's last step, and a column's products may be known from a run that was rolled back.
+        needed = len(self._run) - bool(self._stopping.reason(path, self._total)) if self._screen else 0
+        self._asked = {
+            place: step.block if step.width == 1 else None
+            for (place, _), step in zip(self._moves[: max(needed, 0)], self._run, strict=False)
+            if step.block not in self._known
+        }
+        return [self._units[place] for place in self._asked]
 
     def settle(self, correlations: Single | None) -> None:
         """Keep the steps that stand, given X' times the directions proposed, and prepare the next run."""
@@ -123,9 +129,8 @@ class Speculation:
             return self._choose(self.working)
         verdict = None
         if screen and correlations is not None:
-            with np.errstate(all="ignore"):
-                by_step = correlations @ self._recipe
-            verdict = screen.judge(run, self._lengths, by_step, self.working)
+            lengths = np.abs([length for _, length in self._moves])
+            verdict = screen.judge(run, lengths, self._by_step(correlations), self.working)
         accepted = int(comm.allgather(verdict.accepted if verdict else len(run)).min())
         self._steps += run[:accepted]
         if self._stopping.reason(self._steps, self._total):
@@ -141,20 +146,40 @@ class Speculation:
         rivals = verdict.rivals if verdict else self._rivals[:0]
         # Forgetting the rivals after a run that made no progress could go round in circles.
         self._rivals = rivals if accepted else np.union1d(rivals, self._rivals)
-        likely = screen.leaders(self._size) if screen else self.working
-        return self._choose(np.append(likely[: self._size // 3], self.working) if self._cache else likely)
+        # Near the end of a path few blocks are still to be found.
+        late = 2 * accepted > len(run) and self._size > 32
+        likely = screen.leaders(self._size // 3 if late else self._size) if screen else self.working
+        return self._choose(np.append(likely[:_NEW_LEADERS], self.working) if self._cache else likely)
+
+    def _by_step(self, correlations: Single) -> Single:
+        """X'a / |a|, (columns, steps), for each of the run's directions a; zero where it is not needed."""
+        fresh = dict(zip(self._asked, correlations.T, strict=True))
+        for place, block in self._asked.items():
+            if block is not None:
+                self._known[block] = (self._units[place].astype(np.float32), fresh[place].copy())
+        by_step = np.zeros((len(self._run), len(correlations)), dtype=np.float32)
+        for row, step, (place, length) in zip(by_step, self._run, self._moves, strict=True):
+            if step.block in self._known:
+                unit, products = self._known[step.block]
+                np.multiply(products, np.sign(length * (unit @ self._units[place])), out=row, casting="same_kind")
+            elif place in fresh:
+                row[:] = fresh[place]
+        self._known = dict(list(self._known.items())[-_MOST_KNOWN:])
+        return by_step.T if self._problem.n_blocks == self._problem.n_columns else np.ascontiguousarray(by_step.T)
 
     def _finish(self) -> None:
         reason = self._stopping.reason(self._steps, self._total) or "converged"
         self.result = StageOne(self._steps, self._total, self._radius, reason)
-        self._screen, self._greedy, self._directions = None, None, []
+        self._screen, self._greedy, self._units, self._known = None, None, [], {}
 
     def _advance(self, run: list[Step]) -> None:
         if run:
-            moves = final_weights(run)[:, np.newaxis] * [step.right for step in run]
+            moves = np.zeros((len(self._units), len(run[0].right)))
+            for step, weight, (place, length) in zip(run, final_weights(run), self._moves, strict=False):
+                moves[place] += weight * length * step.right
             kept = np.prod([1 - step.shrink for step in run])
-            self._fit = kept * self._fit + np.array(self._directions[: len(run)]).T @ moves
-        self._directions = []
+            self._fit = kept * self._fit + np.array(self._units).T @ moves
+        self._units = []
         if self._screen:
             self._screen.advance(len(run))
             if run and self._screen.is_blurred(run[-1]):
@@ -176,6 +201,8 @@ class Speculation:
             self._screen, self.working = None, np.arange(len(layout))
 
     def _start(self) -> Greedy:
+        if self._cache:
+            self._cache.hold(self.working)
         products = products_of(self._problem, self._problem.blocks.take_blocks(self.working))
         if not self._steps:
             return Greedy(products, Dictionary.unit_norm(products), self._radius)

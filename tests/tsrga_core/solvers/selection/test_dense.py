@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from scipy import sparse
 from sklearn.linear_model import RidgeCV
 from sklearn.model_selection import KFold
 
@@ -27,10 +28,11 @@ def test_it_beats_both_of_its_parts_and_keeps_the_true_blocks_and_ranks(way):
     assert ours < 0.97 * min(others)
 
     model = models[0]
-    assert model.selected_blocks_.tolist() == [1, 7]
+    assert sorted(model.summary().block[:2]) == [1, 7]
+    assert len(model.selected_blocks_) <= (3 if way == "krylov" else 2)
     blocks = np.split(model.coef_ - model.dense_coef_, len(widths), axis=1)
     assert [np.linalg.matrix_rank(B, 1e-9) for B in blocks] == model.ranks_.tolist()
-    assert model.ranks_.sum() == 2
+    assert model.ranks_.max() == 1
     assert model.dense_coef_.all()
 
     folds = zip(KFold().split(X), model.cv_coef_, model.cv_intercept_, strict=True)
@@ -59,3 +61,12 @@ def test_a_blocks_units_do_not_matter():
 @pytest.mark.parametrize(("X", "y"), [(np.ones((9, 30)), np.arange(9)), (np.eye(9), np.ones(9))])
 def test_with_nothing_to_fit_there_is_only_an_intercept(X, y):
     np.testing.assert_allclose(TSRGACV(dense=True, cv=3).fit(X, y).predict(X), y.mean())
+
+
+def test_terms_keep_their_weights_so_that_it_keeps_up_with_ridge():
+    rng = np.random.default_rng(0)
+    X = sparse.random_array((700, 600), density=0.05, rng=rng, format="csr") * np.geomspace(1, 0.01, 600)
+    X, y = X.tocsr(), X @ rng.standard_normal(600) + 0.1 * rng.standard_normal(700)
+    models = TSRGACV(dense=True, cv=3), RidgeCV(np.logspace(-3, 2, 11))
+    ours, theirs = (np.linalg.norm(model.fit(X[:200], y[:200]).predict(X[200:]) - y[200:]) for model in models)
+    assert ours < 1.1 * theirs

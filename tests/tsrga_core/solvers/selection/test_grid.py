@@ -2,6 +2,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+from sklearn.base import clone
 from sklearn.model_selection import GroupKFold, KFold, TimeSeriesSplit
 
 from tsrga_core import TSRGA, TSRGACV
@@ -104,3 +105,15 @@ def test_with_many_rows_the_default_grid_reaches_many_small_effects():
     y = X[:, :30].sum(axis=1) + 10 * rng.standard_normal(20_000)
     assert len(TSRGA().fit(X, y).selected_blocks_) < 10
     assert TSRGACV(cv=2).fit(X, y).selected_blocks_.tolist() == list(range(30))
+
+
+@pytest.mark.parametrize("size", [{"p": 1500}, {"p": 150, "d": 4, "q": 10, "r": 2}], ids=["columns", "blocks"])
+def test_folds_that_share_their_passes_take_the_steps_of_plain_fits(size, monkeypatch):
+    sample = draw(4 if "q" in size else 2, n=200, a=6, **size)
+    folds = [*bootstrap(200), *TimeSeriesSplit(2).split(sample.X)]
+    search = TSRGACV(sample.widths, thresholds=[0.2, 0.01], edges=[0], alphas=[0.1], cv=folds, max_steps=40)
+    shared = clone(search).fit(sample.X + 50, sample.Y)
+    monkeypatch.setattr(stage_one, "_SCREENED_CELLS", np.inf)
+    search.fit(sample.X + 50, sample.Y)
+    assert shared.path_.blocks.tolist() == search.path_.blocks.tolist()
+    np.testing.assert_allclose(shared.cv_losses_, search.cv_losses_, rtol=1e-8)
