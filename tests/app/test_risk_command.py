@@ -39,6 +39,7 @@ def test_the_files_agree_with_each_other_and_the_screen(months, tenkcast, traine
     assert np.array_equal(everyone, everyone.T) and np.linalg.eigvalsh(everyone)[0] > 0
 
 
+@pytest.mark.filterwarnings("ignore:The weights add up")
 def test_the_function_gives_a_plain_frame_and_warns_of_what_is_left_out(trained, tmp_path):
     with pytest.warns(UserWarning, match=r"No forecast for ZZZQ \(15.00%\)"):
         table = library.risk(HOLDINGS, out=tmp_path / "risk.parquet", workspace=trained)
@@ -47,6 +48,13 @@ def test_the_function_gives_a_plain_frame_and_warns_of_what_is_left_out(trained,
     assert portfolio.sectors.contribution.sum() == pytest.approx(portfolio.volatility) == table.attrs["volatility"]
     assert portfolio.lower < portfolio.volatility < portfolio.upper
     assert portfolio.tail.expected_shortfall[0.95] > portfolio.tail.value_at_risk[0.95] > 0
+
+    tickers = library.risk(workspace=trained).ticker[:20]
+    long, hedged = (
+        library.risk(pd.Series([0.05, side] * 10, tickers), workspace=trained).portfolio for side in (0.05, -0.05)
+    )
+    assert hedged.volatility < long.volatility / 2
+    assert hedged.upper / hedged.lower < (hedged.holdings.upper / hedged.holdings.lower).min()  # their errors cancel
 
     half = library.risk({"SIM001": 0.5, "cash": 0.5}, workspace=trained)
     assert [half.portfolio.volatility, half.portfolio.lower, half.portfolio.upper] == pytest.approx(

@@ -3,7 +3,7 @@
 import io
 import re
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from os import PathLike
 from pathlib import Path
@@ -64,7 +64,7 @@ def read_holdings(given: GivenHoldings, tickers: Collection[str], hints: Hints =
     name, allocation = max(results, key=lambda result: len(result[1].companies) > 0)
     if len(results) + sum(not isinstance(error, NoHeaderError) for error in failures) > 1:
         note = f"Several sheets list holdings. Only one was read: {name}."
-        return Allocation(**vars(allocation) | {"notes": (*allocation.notes, note)})
+        return replace(allocation, notes=(*allocation.notes, note))
     return allocation
 
 
@@ -101,7 +101,7 @@ def _located(given: str | PathLike[str]) -> str | InputFile:
     except (OSError, ValueError):  # 500 typed holdings are too long for a name
         is_file = exists = False
     if is_file:
-        return InputFile(str(path), path.stat().st_size, MOST_BYTES, partial(path.open, "rb")).within(MOST_BYTES)
+        return InputFile(str(path), path.stat().st_size, MOST_BYTES, lambda: path.open("rb")).within(MOST_BYTES)
     if exists and not path.is_dir():  # a pipe
         with path.open("rb") as stream:
             return in_memory(str(path), stream.read(MOST_BYTES + 1))

@@ -39,7 +39,7 @@ class Baskets:
     @classmethod
     def draw(cls, panel: Panel) -> Self:
         odds = panel.priced.sum(axis=0) ** 2.0  # long histories say most
-        rng, size = np.random.default_rng(0), min(SIZE, np.count_nonzero(odds))
+        rng, size = np.random.default_rng(0), min(SIZE, int(np.count_nonzero(odds)))
         members = np.array([rng.choice(len(odds), size, replace=False, p=odds / odds.sum()) for _ in range(BASKETS)])
         firms, place = np.unique(members, return_inverse=True)
         returns = panel.daily_returns[:, firms]
@@ -70,7 +70,8 @@ class Baskets:
         comes from covariances.
         """
         exposures, stress = self._exposures(forecasts + 0 * later), self.stress(forecasts)
-        covariances, signs = coming_mean(self.covariances, months), np.resize(np.float32([1, -1]), exposures.shape[-1])
+        covariances = coming_mean(self.covariances, months)
+        signs = np.resize(np.array([1, -1], np.float32), exposures.shape[-1])
 
         def errors(held: np.ndarray) -> np.ndarray:
             ratios = series.ratio(TRADING_DAYS * _variance(covariances, np.sign(held)), _variance(self.usual, held))

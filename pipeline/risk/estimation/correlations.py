@@ -87,7 +87,7 @@ def _by_sector(unit: np.ndarray, sector: np.ndarray) -> np.ndarray:
     slopes[:, :1] = np.linalg.lstsq(means[:, :1], unit)[0].T
     for position, members in enumerate(groups, start=1):
         slopes[np.ix_(members, [0, position])] = np.linalg.lstsq(means[:, [0, position]], unit[:, members])[0].T
-    return slopes @ np.linalg.qr(means, mode="r").T
+    return slopes @ np.linalg.qr(means).R.T
 
 
 def _sector_means(core: np.ndarray, of_core: np.ndarray, wanted: np.ndarray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Past forecasts beside what followed them. Arrays are (months, firms), by origin; NaN where unknown."""
 
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 import pandas as pd
@@ -68,4 +69,4 @@ def welch_beta(panel: Panel) -> np.ndarray:
 
 def coming_mean(values: np.ndarray, months: int) -> np.ndarray:
     """Return the mean of the next `months` months, where all are there."""
-    return sum(lagged(values, -ahead) for ahead in range(1, months + 1)) / months
+    return reduce(np.add, (lagged(values, -ahead) for ahead in range(1, months + 1))) / months
