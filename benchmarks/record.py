@@ -57,13 +57,13 @@ def summary(record: TrackRecord) -> dict[str, pd.Series]:
         "one month ahead": written(own(record.skill("horizon")).query("key == 1")),
         f"in {first}-{years.key.max()}": written(own(recent[recent.rival == record.rival])),
         "Skill against HAR": written(own(record.skill(rival="har"))),
-        "Years it beat the yardstick": won,
-        "The market's share of squared error": (sums.market.sum() / sums.squared.sum()).map("{:.0%}".format),
+        "Years won": won,
+        "Market's share of error": (sums.market.sum() / sums.squared.sum()).map("{:.0%}".format),
         "Rank correlation": overall.rank_correlation.dropna().map("{:z.2f}".format),
         "Inside the 80% interval": overall.coverage.map("{:.1%}".format),
         "in the worst year": worst.coverage.map("{:.0%}".format) + worst.key.map(" ({})".format),
-        "Text's gain, firms with text": written(gains[gains.firms == "with_text"], "gain", 2),
-        "were text always used": written(gains[gains.firms == "forced"], "gain", 2),
+        "Text's gain": gains[gains.firms == "with_text"].set_index("target").gain.map("{:z.2%}".format),
+        "were it always used": written(gains[gains.firms == "forced"], "gain", 2),
     }
 
 
@@ -74,10 +74,11 @@ def members_forecast(record: TrackRecord, workspace: Workspace) -> pd.Series:
     return counts / [len(members_on(membership, pd.Period(origin).end_time)) for origin in counts.index]
 
 
-def show(corner: str, rows: dict[str, pd.Series]) -> None:
-    print(f"\n| {corner} | " + " | ".join(target.label for target in TARGETS.values()) + " |\n" + "|---" * 5 + "|")
+def show(corner: str, rows: dict[str, pd.Series], targets: list[str]) -> None:
+    labels = [corner, *(TARGETS[name].label for name in targets)]
+    print(f"\n| {' | '.join(labels)} |\n" + "|---" * len(labels) + "|")
     for name, cells in rows.items():
-        print(f"| {name} | " + " | ".join(cells.reindex(list(TARGETS)).fillna("")) + " |")
+        print(f"| {name} | " + " | ".join(cells.reindex(targets).fillna("")) + " |")
 
 
 def main() -> None:
@@ -101,9 +102,11 @@ def main() -> None:
     shares, overall = members_forecast(record, workspace), record.scores[record.scores.by == "all"]
     print(f"{record.run.manifest.years}: {record.setting}. {len(shares)} origins, {overall.rows.max():,} forecasts.")
     print(f"Members with a forecast: {shares.mean():.1%}, and at least {shares.min():.1%}. {record.on_returns()}")
-    show(f"`{record.model}`", summary(record))
+    rows = summary(record)
+    print("Return: " + "; ".join(f"{name}: {cells['return']}" for name, cells in rows.items() if "return" in cells))
+    show(f"`{record.model}`", rows, [name for name in TARGETS if name != "return"])
     rmse = overall.set_index(["model", "target"]).rmse.map("{:.4f}".format)
-    show("RMSE", {f"`{model}`": rmse[model] for model in record.models})
+    show("RMSE", {f"`{model}`": rmse[model] for model in record.models if model != "tsrga_no_text"}, list(TARGETS))
 
 
 if __name__ == "__main__":
