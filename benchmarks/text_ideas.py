@@ -14,23 +14,24 @@ import numpy as np
 import pandas as pd
 from text_tone import TONES, tone
 
-from app.commands.backtest import parse_years
 from pipeline.design import series
 from pipeline.design.blocks import TextBlock
 from pipeline.design.problem import Design
 from pipeline.design.protocols import build_design
 from pipeline.design.rows import months_listed
 from pipeline.design.text_features import Topics, text_block
-from pipeline.evaluation.scoring import gain
 from pipeline.features.known import snapshot
 from pipeline.features.text.lsi import Lsi
 from pipeline.jobs.training import count_known
 from pipeline.models.cluster import ONE_PROCESS
+from pipeline.models.evidence import skill
 from pipeline.models.fitting import TargetFitter
+from pipeline.models.regressions import Regressions
 from pipeline.progress import SILENT
 from pipeline.store import Store
 from pipeline.workspace.folder import Workspace
 from pipeline.workspace.settings import TrainSettings
+from tenkcast.backtests import parse_years
 
 TARGETS = ("volatility", "volume", "beta")
 NEIGHBOURS = 5
@@ -47,7 +48,7 @@ def ideas(design: Design) -> Iterator[tuple[str, list[TextBlock]]]:
 
     yield "topics", design.text
     raw = Topics("7", Lsi.fit(texts.counts, topics.lsi.basis.shape[1], damped=False))
-    yield "topics, raw weights", raw.blocks(texts, rows, centred=True)
+    yield "topics, raw weights", raw.applied(texts, rows, centred=True)[1]
     levels = dict(zip(TONES, texts.by_filing(tone(texts.counts)).T, strict=True))
     yield block("tone", levels)
     levels["length"] = np.log(texts.by_filing(texts.counts.lengths().to_numpy()))
@@ -103,23 +104,29 @@ def main() -> None:
     everything = snapshot(Store(workspace))
     counts = count_known(workspace, everything, settings, SILENT)
     sums: dict[tuple[str, str], list[list[float]]] = {}
-    for year in parse_years(arguments.years):
+    years = sorted(parse_years(arguments.years))
+    for year in years:
         design = build_design(everything.until(pd.Period(f"{year - 1}-12")), counts, settings)
         tried = dict(ideas(design))
         rows = design.now[design.text[0].filing[design.now] >= 0]
         firms = everything.panel.tickers.get_indexer(design.known.panel.tickers[design.rows.firm[rows]])
+        regressions = Regressions(design)
         for target in TARGETS:
-            fitter = TargetFitter(design, target, ONE_PROCESS)
+            fitter = TargetFitter(regressions, target, ["tsrga_no_text"])
+            posed = fitter.first_fits()
+            models = fitter.finish(dict(zip(posed, ONE_PROCESS.solve(list(posed.values())), strict=True)), ONE_PROCESS)
             actual = series.next_year(everything.panel.series[target])[len(design.known.panel.months) - 1, firms]
             errors = actual - sum(part[rows] for part in design.outcomes[target].given.values())
-            errors -= fitter.model("tsrga_no_text").linear.predict(design.prices, rows)
+            errors -= models["tsrga_no_text"].linear.predict(design.prices, rows)
             for name, blocks in tried.items():
-                trial = fitter.try_text("tsrga", blocks)
-                left = errors - (trial.linear.predict(blocks, rows) if trial else 0)
+                left = errors
+                if sample := regressions.with_text(target, blocks):
+                    [trial] = fitter.try_text(["tsrga"], blocks, sample, ONE_PROCESS)
+                    left = errors - trial.fit.final.predict(blocks, rows)
                 sums.setdefault((name, target), []).append([np.nansum(left**2), np.nansum(errors**2)])
     print("| Idea | " + " | ".join(TARGETS) + " |\n" + "|---" * (len(TARGETS) + 1) + "|")
     for name in tried:
-        gains = (gain(np.array(sums[name, target])) for target in TARGETS)
+        gains = (skill(*np.array(sums[name, target]).T, 12 * np.array(years)) for target in TARGETS)
         print(f"| {name} | " + " | ".join("{:+z.2%} [{:+z.2%}, {:+z.2%}]".format(*each) for each in gains) + " |")
 
 

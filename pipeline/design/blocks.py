@@ -49,6 +49,10 @@ class Block:
                 return replace(self, values=self.latest[rows - start], latest=None)
         return replace(self, values=self.values[rows], latest=None)
 
+    def without_past(self) -> Self:
+        """Return a block that has let go of a compact block's past rows, which now read NaN."""
+        return self if self.latest is None else replace(self, values=np.broadcast_to(np.nan, self.values.shape))
+
     def times(self, slopes: np.ndarray) -> np.ndarray:
         product = np.empty((len(self.values), slopes.shape[1]))
         for span in row_spans(len(product)):

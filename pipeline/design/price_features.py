@@ -1,6 +1,7 @@
 """The pooled protocol's blocks from prices and sectors. Every column is a firm's deviation from the month's mean.
 
-Columns are (months, firms), for only those months that have rows.
+Columns are (months, firms), for only those months that have rows. In them, a firm's mean for the year stands in for a
+missing month. Stored models know a column by its name: see `editions` before changing one.
 """
 
 from collections.abc import Iterator, Sequence

@@ -1,6 +1,6 @@
 """What a protocol hands to the models."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -61,6 +61,11 @@ class Design:
     @property
     def features(self) -> FeatureNames:
         return {name: block.features for name, block in self.blocks.items()}
+
+    def without_past(self) -> "Design":
+        """Return a design that can still forecast, but not be fitted or explained. It needs far less memory."""
+        yardsticks = {name: block.without_past() for name, block in self.yardsticks.items()}
+        return replace(self, prices=[block.without_past() for block in self.prices], yardsticks=yardsticks)
 
     def rows_to_forecast(self, target: str) -> np.ndarray:
         return self.now[self.has_values(target)[self.now]]

@@ -29,7 +29,8 @@ def explain(forecaster: Forecaster, design: Design) -> dict[str, pd.DataFrame]:
 def contributions(forecaster: Forecaster, design: Design) -> pd.DataFrame:
     """Split each forecast into parts that add up to it."""
     labels = PART_LABELS | {name: block.label for name, block in design.blocks.items()}
-    frames = []
+    names: list[tuple[str, str, str]] = []
+    pieces = []
     for target, models in forecaster.models.items():
         linear, rows = models["tsrga"].linear, design.rows_to_forecast(target)
         parts = {"market": np.zeros((len(rows), HORIZONS))}
@@ -40,8 +41,11 @@ def contributions(forecaster: Forecaster, design: Design) -> pd.DataFrame:
             common = part.mean(axis=0) if design.protocol == "paper" else 0
             parts["market"], parts[name] = parts["market"] + common, part - common
         for name, part in parts.items():
-            frames.append(by_horizon(design, rows, value=part).assign(target=target, block=name, label=labels[name]))
-    return pd.concat(frames, ignore_index=True)
+            pieces.append((rows, part, np.full(part.size, len(names))))
+            names.append((target, name, labels[name]))
+    rows, values, piece = map(np.concatenate, zip(*pieces, strict=True))
+    named = pd.DataFrame(names, columns=["target", "block", "label"]).take(piece).reset_index(drop=True)
+    return pd.concat([by_horizon(design, rows, value=values), named], axis=1)
 
 
 def _blocks(linear: Linear, design: Design) -> Iterator[tuple]:

@@ -69,7 +69,7 @@ class Regressions:
         kin = self.samples if sample in self.samples.values() else self.text_samples
         if sample not in kin.values() or not is_tall(blocks, sample):
             return SharedGram(blocks, [sample])
-        key = (id(kin), *map(id, blocks))
+        key = (id(kin), *map(id, blocks))  # a kept Gram holds on to its blocks, so no other can take their id
         if key not in self._grams:
             self._grams[key] = SharedGram(blocks, list(kin.values()))
         return self._grams[key]

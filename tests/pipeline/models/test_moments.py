@@ -46,5 +46,6 @@ def test_forecasts_use_unrounded_features_and_past_ones_nearly_so(design):
     slopes = np.random.default_rng(1).normal(size=(7, 12))
     linear, X = Linear({"plain": slopes[:5], "text": slopes[5:]}), np.hstack([exact, both[1].load()])
     last, past = np.flatnonzero(MONTHS == 59), np.arange(3, len(MONTHS), 2)
-    np.testing.assert_allclose(linear.predict(both, last), X[last] @ slopes, rtol=0, atol=1e-13)
+    for held in (both, [block.without_past() for block in both]):
+        np.testing.assert_allclose(linear.predict(held, last), X[last] @ slopes, rtol=0, atol=1e-13)
     np.testing.assert_allclose(linear.predict_past(both, past), X[past] @ slopes, rtol=0, atol=1e-5)
