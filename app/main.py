@@ -1,5 +1,6 @@
 """The tenkcast command: its subcommands, and failures turned into one line and an exit status."""
 
+import gc
 import io
 import os
 import sys
@@ -80,6 +81,7 @@ def _options(
 
 
 def main() -> None:
+    gc.set_threshold(100_000)  # by default, loading the libraries alone sets off several full collections
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # a company's name must not fail in a narrow encoding
             stream.reconfigure(errors="backslashreplace")

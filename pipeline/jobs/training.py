@@ -56,12 +56,13 @@ def train(
             design = build_design(known, counts, settings, share=cluster.share)
         with progress.step("Fitting models", len(TARGETS) * len(models)) as advance:
             forecaster = Forecaster.fit(design, models, cluster, advance)
+        explained, design = explain(forecaster, design), design.without_past()
         with progress.step("Fitting newcomers"):
             newcomers = fit_newcomers(design, counts, forecaster, cluster)
         manifest, tables, added = _forecast(workspace, forecaster, newcomers, design, counts, settings, "train")
         with progress.step("Calibrating risk"):
             tables |= trained_risk(design, forecaster.held_out, tables)
-        return catalogue.add(workspace, manifest, tables | explain(forecaster, design), forecaster.to_arrays() | added)
+        return catalogue.add(workspace, manifest, tables | explained, forecaster.to_arrays() | added)
 
 
 def update(workspace: Workspace, run: Run, as_of: pd.Period | None = None, progress: Progress = SILENT) -> Run:
