@@ -31,7 +31,9 @@ class Edition:
 
 EDITIONS = {
     1: Edition(market.FIRST_MODELS, {"return": scales.of_returns, "beta": scales.first_of_betas}),
-    2: Edition(market.MARKET_MODELS, {"return": scales.of_returns, "beta": scales.of_betas}),
+    2: Edition(
+        market.MARKET_MODELS, {"return": scales.of_returns, "volume": scales.of_volumes, "beta": scales.of_betas}
+    ),
 }
 LATEST = max(EDITIONS)
 

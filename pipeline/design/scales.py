@@ -14,6 +14,8 @@ DEGREES = 20  # of freedom, in a month's slope
 DRIFT = 0.03  # variance of a firm's true beta about its forecast
 NOISE_HALF_LIFE = 2  # months
 MISS_HALF_LIFE = 12
+SURPRISE_MONTHS = 24
+LEAST_SURPRISE = 0.01  # of log volume; keeps the scale of a constant volume above zero
 
 Markets = Mapping[str, np.ndarray]  # each target's market forecast
 
@@ -25,6 +27,16 @@ def constant(panel: Panel, rows: Rows, markets: Markets) -> PerRow:
 def of_returns(panel: Panel, rows: Rows, markets: Markets) -> PerRow:
     """Returns are as uncertain as the firm and the market are volatile."""
     return ByRow.common(np.exp(markets["volatility"] / 2), rows, np.exp(_own(panel, "volatility", rows) / 2))
+
+
+def of_volumes(panel: Panel, rows: Rows, markets: Markets) -> PerRow:
+    """Volumes are as uncertain as they have lately been: half the firm's own, half those of all firms."""
+    volume = panel.series["volume_level"]
+    surprises = np.abs(series.tamed(volume - lagged(series.trailing_mean(volume, 12), 1)))
+    own = series.Lookback(surprises, rows.months).mean(SURPRISE_MONTHS)
+    common = series.mean(own, axis=1)[:, None]
+    size = np.fmax((np.where(np.isnan(own), common, own) + common) / 2, LEAST_SURPRISE)
+    return ByRow.common(np.ones_like(markets["volume"]), rows, rows.among_months(size))
 
 
 def of_betas(panel: Panel, rows: Rows, markets: Markets) -> PerRow:

@@ -51,12 +51,6 @@ def means(values: np.ndarray, windows: tuple[int, ...]) -> dict[int, np.ndarray]
     return {months: _or_else(trailing_mean(values, months), year) for months in windows}
 
 
-def last_year(values: np.ndarray) -> np.ndarray:
-    """Return (months, firms, 12): the value a year before each horizon; the year's mean stands in for a gap."""
-    year = trailing_mean(values, 12)
-    return np.stack([_or_else(lagged(values, 12 - horizon), year) for horizon in range(1, HORIZONS + 1)], axis=-1)
-
-
 def next_year(values: np.ndarray) -> np.ndarray:
     """Return (months, ..., 12): each month's outcomes, NaN past the last month. For outcomes only, never features."""
     return np.stack([lagged(values, -horizon) for horizon in range(1, HORIZONS + 1)], axis=-1)

@@ -40,6 +40,15 @@ def test_firms_of_one_calm_sector_keep_their_own_mean_beta():
     assert market_forecast(panel_of(np.full(120, 0.4)), "beta")[-1] == pytest.approx(0.4, abs=0.02)
 
 
+def test_a_firm_whose_volume_is_erratic_gets_wider_intervals():
+    spreads = np.linspace(0.1, 0.5, FIRMS)
+    volume = 14 + spreads * np.random.default_rng(0).normal(size=(300, FIRMS))
+    rows, markets = Rows.where(np.isfinite(volume)), {"volume": np.zeros((300, 12))}
+    scale = scales.of_volumes(SimpleNamespace(series={"volume_level": volume}), rows, markets)[50 * FIRMS :]
+    mean_size = np.sqrt(2 / np.pi * 13 / 12) * (spreads + spreads.mean()) / 2
+    np.testing.assert_allclose(scale[:, 0].reshape(-1, FIRMS).mean(axis=0), mean_size, rtol=0.12)
+
+
 def test_a_calm_index_widens_the_intervals_of_beta_as_the_slopes_variance_says():
     scale = beta_scale(panel_of(np.ones(120), np.r_[np.ones(60), np.full(60, 0.25)]))[[59, -1], 0]
     np.testing.assert_allclose(scale**2, scales.DRIFT + np.array([1, 4]) / 20, rtol=1e-6)
