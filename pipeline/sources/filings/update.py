@@ -50,7 +50,8 @@ class FilingUpdate:
             return choice.effort, _corpus_text(choice)
         count = len(needs.gaps(doubted=())) + needs.unlisted_reports()
         pages = sec_pages(len(needs.listed) + FIRST_PAGES * len(needs.unlisted), settings)
-        return sec_reports(count, settings) + pages, f"up to about {counted(count, 'report')}"
+        words = f"up to about {counted(count, 'report')}" if count else "any new reports"
+        return sec_reports(count, settings) + pages, words
 
     def run(self) -> FilingSummary:
         job = self._job

@@ -23,7 +23,7 @@ from pipeline.sources.yahoo.vetting import OtherFirm, Vetting, extended, refuse_
 from pipeline.sources.yahoo.waiting import WaitingHistories
 from pipeline.store.changes import name_some
 from pipeline.store.splicing import History, histories
-from pipeline.terms.tickers import MARKET
+from pipeline.terms.tickers import MARKET, is_ticker
 
 if TYPE_CHECKING:
     from pipeline.sources.yahoo.client import Yahoo
@@ -90,7 +90,8 @@ class PriceUpdate:
         current = {
             ticker for ticker, end in ends.items() if end >= usual - LONGEST_CLOSURE or ticker in ledger.followed
         }
-        ledger.followed = sorted(current - {*self._firms, *ledger.members, *ledger.named, *ledger.prices_from})
+        fetched = {*self._firms, *ledger.members, *ledger.named, *ledger.prices_from}  # whole, now or once
+        ledger.followed = sorted(filter(is_ticker, current - fetched))
         self._job.save_ledger()
 
     def _fetch_all(self) -> None:

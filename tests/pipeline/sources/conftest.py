@@ -4,10 +4,13 @@ from types import SimpleNamespace
 import pytest
 
 from pipeline.progress import Progress
+from pipeline.sources.members import tables
 from pipeline.store import Store
 from pipeline.workspace.folder import Workspace
 from pipeline.workspace.settings import RefreshSettings, Settings
 from tests.loopback import Services, World
+
+PARSED = {}
 
 
 class Recorder(Progress):
@@ -16,6 +19,21 @@ class Recorder(Progress):
 
     def note(self, message):
         self.notes[message] = len(self.services.requests)
+
+
+@pytest.fixture(autouse=True)
+def lists_parsed_once(monkeypatch):
+    """Most tests serve the same two lists, and parsing them is a quarter of a small refresh."""
+    parse = tables._read
+
+    def remembering(file, vocabulary, read):
+        with file.open() as stream:
+            key = stream.read(), read
+        if key not in PARSED:
+            PARSED[key] = parse(file, vocabulary, read)
+        return PARSED[key].copy()
+
+    monkeypatch.setattr(tables, "_read", remembering)
 
 
 @pytest.fixture

@@ -144,7 +144,7 @@ def test_faults_and_kills_end_with_the_clean_store_and_train_runs_on_it(command,
 
     assert len(services.injected) == 4
     assert trials.differences(clean, rough) == []
-    trained = tenkcast("train", "--workspace", rough, "--topics", 5)
+    trained = tenkcast("train", "--workspace", rough, "--topics", 5, "--models", "tsrga")
     assert trained.returncode == 0, trained.stderr
     assert tenkcast("forecast", "--workspace", rough, "--out", tmp_path / "forecast.csv").returncode == 0
     forecasts = pd.read_csv(tmp_path / "forecast.csv").query("model == 'tsrga'")

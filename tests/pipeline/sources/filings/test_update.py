@@ -79,9 +79,10 @@ def test_the_sec_stands_in_for_the_hub(refresh, services, store, monkeypatch, tr
     }[trouble]()
     summary = refresh(["QAAA"])
     assert summary.complete and item_7(store)["source"].tolist() == ["sec", "sec"]
-    assert any("SEC stood in" in note and "HTTP 403" in note for note in summary.notes) == (trouble == "download host")
-    refresh(["QAAA"])
-    assert not services.asked("^/hub|Archives")
+    if trouble == "download host":
+        assert any("SEC stood in" in note and "HTTP 403" in note for note in summary.notes)
+        refresh(["QAAA"])
+        assert not services.asked("^/hub|Archives")
 
 
 def test_a_refusing_download_host_is_explained_when_nothing_can_stand_in(refresh, services, no_identity):

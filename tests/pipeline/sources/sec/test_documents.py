@@ -144,7 +144,7 @@ def test_an_imported_report_is_not_fetched(refresh, services, world, store):
     assert refresh(["QAAA"]).filings.from_sec == len(services.asked("Archives")) == 1
 
 
-@pytest.mark.parametrize("damage", [b'{"item_7": "cut sh', b"[]", b"{}"])
+@pytest.mark.parametrize("damage", [b'{"texts": {"item_7": "cut sh', b'{"item_7": "as the release cut it"}'])
 def test_a_damaged_download_in_the_cache_is_fetched_again(refresh, world, workspace, store, damage):
     filing = world.firms["QAAA"].filings[0]
     waiting = workspace.cache / "refresh" / "reports" / f"{filing.accession}.json"
