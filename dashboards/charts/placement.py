@@ -9,7 +9,7 @@ from dashboards.figures import units
 
 OTHERS, ALIKE, OWN = "Other companies", "Comparables", "This company, 80% intervals"
 HEIGHT = 420
-LABEL_SIZE = (0.06, 0.045)  # as shares of the plot's width and height
+LABEL_SIZE = np.array([0.06, 0.045])  # as shares of the plot's width and height
 
 
 def among(label: str, own: pd.Series, comparables: pd.Index, firms: pd.DataFrame) -> Chart:
