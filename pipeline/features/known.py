@@ -139,5 +139,5 @@ def last_completed_month(panel: Panel) -> pd.Period:
 
 
 def _in_month(years: pd.Series, month: int) -> pd.Series:
-    labels = [None if pd.isna(year) else f"{int(year)}-{month:02}" for year in years]
-    return pd.Series(pd.PeriodIndex(labels, freq="M"), index=years.index)
+    ordinals = (years.fillna(1970).to_numpy(dtype="int64") - 1970) * 12 + month - 1
+    return pd.Series(pd.PeriodIndex.from_ordinals(ordinals, freq="M"), index=years.index).where(years.notna())
