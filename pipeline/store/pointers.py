@@ -60,10 +60,11 @@ def is_index_row(text: str) -> bool:
     if len(text) > LONGEST_POINTER:
         return False
     body = _below_heading(text.strip())
-    if SENTENCE.search(body):
-        return False
     is_headed = len(body) < len(text.strip())
-    if PAGE_REFERENCE.search(body) or (is_headed and not re.search(r"[^\W\d]{2}", body)):
+    is_bare = is_headed and not re.search(r"[^\W\d]{2}", body)
+    if not (is_bare or re.search(r"\d", body)) or SENTENCE.search(body):
+        return False
+    if is_bare or PAGE_REFERENCE.search(body):
         return True
     lines = [line.strip() for line in body.splitlines() if line.strip()]
     return is_headed and 2 * sum(bool(ENDS_IN_PAGE.search(line[-12:])) for line in lines) >= len(lines)
