@@ -1,14 +1,17 @@
 """TSRGA's estimation error on the paper's Specifications 3 and 4, beside the published figures. The data is simulated.
 
-python -m benchmarks.engine_accuracy [--sizes 200 400 600 1200] [--specs 3 4] [--only refined|paper]
+python -m benchmarks.engine_accuracy [--sizes 200 400 600 1200] [--specs 3 4] [--only refined|paper|tuned]
 """
 
 import argparse
+import time
+import warnings
 
 import numpy as np
+from sklearn.exceptions import ConvergenceWarning
 
 from benchmarks.engine_speed import row, table
-from tsrga_core import TSRGA
+from tsrga_core import TSRGA, TSRGACV
 from tsrga_core.simulation import Sample, draw
 from tsrga_core.simulation.tables import paper_tuned
 
@@ -57,14 +60,28 @@ def as_published(spec: int, n: int) -> None:
     )
 
 
+def tuned(spec: int, n: int) -> None:
+    """What the default's shrinkage and the dense part cost where there is nothing for them to find."""
+    runs = []
+    for seed in range(PAPER_RUNS[n]):
+        sample = draw(spec, n=n, seed=seed, **SIZES[n])
+        for settings in ({"alphas": [0]}, {}, {"dense": True}):
+            started = time.process_time()
+            model = TSRGACV(sample.widths, **settings).fit(sample.X, sample.Y)
+            runs.append([sample.error(model.coef_), time.process_time() - started])
+    plain, default, dense = np.reshape(runs, (-1, 3, 2)).mean(axis=0)
+    row(spec, n, PAPER_RUNS[n], default[0] / plain[0], dense[0] / plain[0], dense[1] / default[1])
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("--sizes", nargs="+", type=int, choices=list(SIZES), default=list(SIZES))
     parser.add_argument("--specs", nargs="+", type=int, choices=[3, 4], default=[3, 4])
-    parser.add_argument("--only", choices=["refined", "paper"])
+    parser.add_argument("--only", choices=["refined", "paper", "tuned"])
     options = parser.parse_args()
+    warnings.simplefilter("ignore", ConvergenceWarning)
     cells = [(spec, n) for spec in options.specs for n in options.sizes]
-    if options.only != "paper":
+    if options.only in (None, "refined"):
         table(
             "Specification",
             "n",
@@ -77,10 +94,14 @@ def main() -> None:
         )
         for cell in cells:
             refined(*cell)
-    if options.only != "refined":
+    if options.only in (None, "paper"):
         table("Specification", "n", "Runs", "refine=False, the paper's tuning", "Published", "Ratio")
         for cell in cells:
             as_published(*cell)
+    if options.only in (None, "tuned"):
+        table("Specification", "n", "Runs", "TSRGACV's error / no shrinkage", "dense=True's", "Its time / default's")
+        for cell in cells:
+            tuned(*cell)
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """TSRGA's speed on simulated data, as ratios within one run.
 
-    python -m benchmarks.engine_speed [medium] [tuning] [lasso] [rivals] [scaling]    all five by default
-    python -m benchmarks.engine_speed large                                           needs 18 GB of memory
+    python -m benchmarks.engine_speed [medium] [tuning] [twin] [scaling]    all four by default
+    python -m benchmarks.engine_speed large                                 needs 18 GB of memory
 
 The unit is the faster of the products X'Y and Y'X on the same data and cores. Times are the best of a few runs.
 """
@@ -17,7 +17,6 @@ from typing import Any
 
 import numpy as np
 from sklearn.exceptions import ConvergenceWarning
-from sklearn.linear_model import LassoCV, MultiTaskLassoCV
 
 from tests.tsrga_core.solvers.slow_twin import slow_tsrga
 from tsrga_core import TSRGA, TSRGACV
@@ -104,41 +103,7 @@ def tuning() -> None:
         row(name, tuned, single, tuned / single)
 
 
-def lasso(seeds: int) -> None:
-    table("Specification 2", "TSRGA, s", "LassoCV, s", "Times faster", "Squared error", "LassoCV's", "Least squares'")
-    results = []
-    for seed in range(seeds):
-        sample = draw(2, n=1500, p=3000, seed=seed)
-        ours, theirs, true = TSRGA(), LassoCV(cv=5), np.flatnonzero(sample.coef)
-        fast, slow = seconds(partial(ours.fit, sample.X, sample.Y)), seconds(partial(theirs.fit, sample.X, sample.Y), 1)
-        oracle = np.linalg.lstsq(sample.X[:, true] - sample.X[:, true].mean(axis=0), sample.Y)[0]
-        errors = [
-            sample.error(ours.coef_) ** 2,
-            sample.error(theirs.coef_) ** 2,
-            np.sum((oracle - sample.coef[true]) ** 2),
-        ]
-        results.append([fast, slow, slow / fast, *errors])
-        row(f"seed {seed}", *results[-1])
-    row("mean", *np.mean(results, axis=0))
-
-
-def rivals() -> None:
-    sample = draw(4, n=400, d=15, q=18, p=50, a=2, r=2)
-    X, Y, threshold = sample.X, sample.Y, 1 / (2 * np.log(400))
-    fits = {
-        "TSRGA": lambda: TSRGA(sample.widths).fit(X, Y),
-        "TSRGA, refine=False": lambda: TSRGA(sample.widths, refine=False, threshold=threshold).fit(X, Y),
-        "slow twin": lambda: slow_tsrga(sample.blocks, Y, threshold, 100, 500),
-        "MultiTaskLassoCV(cv=5)": lambda: MultiTaskLassoCV(cv=5).fit(X, Y),
-    }
-    table("n=400, d=15, q=18, p=50", "Seconds", "Times TSRGA's", "Error")
-    base = seconds(fits["TSRGA"])
-    for name, fit in fits.items():
-        models: list[Any] = []
-        took = base if name == "TSRGA" else seconds(lambda: models.append(fit()), 1 if "Lasso" in name else 3)  # noqa: B023
-        model = models[0] if models else fit()
-        row(name, took, took / base, sample.error(model.coef if name == "slow twin" else model.coef_))
-
+def twin() -> None:
     sample = draw(4, **MEDIUM)
     model, twins = TSRGA(sample.widths, refine=False, threshold=0.07, stage_two_steps=142), []
     fast = seconds(partial(model.fit, sample.X, sample.Y), 3)
@@ -168,11 +133,9 @@ def scaling() -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("cases", nargs="*", default=["medium", "tuning", "lasso", "rivals", "scaling"])
-    parser.add_argument("--seeds", type=int, default=3, help="data sets for the comparison with LassoCV")
+    parser.add_argument("cases", nargs="*", default=["medium", "tuning", "twin", "scaling"])
     options = parser.parse_args()
-    cases = {case.__name__: case for case in (medium, large, tuning, rivals, scaling)}
-    cases["lasso"] = partial(lasso, options.seeds)
+    cases = {case.__name__: case for case in (medium, large, tuning, twin, scaling)}
     if unknown := set(options.cases) - set(cases):
         parser.error(f"unknown case {unknown.pop()}; choose from {', '.join(cases)}")
     warnings.simplefilter("ignore", ConvergenceWarning)

@@ -1,7 +1,7 @@
 """TSRGA on data that is sparse, or in a file. The data is simulated.
 
     python -m benchmarks.engine_storage sparse [--documents 20000]     ten times as many terms, 0.5% filled
-    python -m benchmarks.engine_storage mapped [--rows 8000]           writes a file of 0.1 MB a row, in both orders
+    python -m benchmarks.engine_storage mapped [--rows 16000]          writes a file of 0.1 MB a row, in both orders
 
 Reads are counted in pages of 4 KB, as if the system could cache only a twentieth of the file: a page counts again when
 that many others were fetched since. Memory is the peak of the process's own arrays, so a file's pages are not in it.
@@ -41,11 +41,15 @@ class PageCount:
         return self.pages * PAGE / self._size
 
     def touch(self, view: np.ndarray, rows: Any) -> None:
-        """Count some rows of a view. In a file stored by columns, so are all the rows between them."""
+        """Count the pages that some rows of a view lie on."""
         if not 0 <= (offset := view.ctypes.data - self._start) <= self._size + PAGE:
             return
         rows, (height, width) = np.sort(np.arange(len(view))[rows]), view.strides
         if height == view.itemsize:
+            if (gaps := np.flatnonzero(np.diff(rows) > PAGE // height)).size:
+                for run in np.split(rows, gaps + 1):
+                    self.touch(view, run)
+                return
             starts, length = offset + height * rows[0] + width * np.arange(view.shape[1]), rows[-1] - rows[0] + 1
         else:
             starts, length = offset + height * rows, view.shape[1]
@@ -130,7 +134,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("case", choices=["sparse", "mapped"])
     parser.add_argument("--documents", type=int, default=20_000)
-    parser.add_argument("--rows", type=int, default=8000)
+    parser.add_argument("--rows", type=int, default=16_000)
     options = parser.parse_args()
     sparse_terms(options.documents) if options.case == "sparse" else mapped(options.rows)
 

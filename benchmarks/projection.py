@@ -3,7 +3,13 @@
     mpiexec -n 2 python benchmarks/projection.py [--gigabits 10] [--microseconds 20]
 
 The ranks fit the paper's large problem with few and with many blocks each, which gives a fit's fixed cost and its cost
-a gigabyte. Every MPI call is counted, and then priced on the network that the options describe.
+a gigabyte. Every MPI call is counted, and then priced on the network that the options describe. For M ranks,
+
+    network = calls x log2(M) x latency + (log2(M) x bytes to all + M x bytes from each) / bandwidth
+
+More blocks make a rollback likelier, so the last column allows a further pass for each of the paper's 80 steps. Left
+out: reading the data; the memory bandwidth that many ranks on a node share; stragglers; validation; and more screened
+blocks, each of which goes to every rank and adds to a refinement that more ranks do not divide.
 """
 
 import argparse

@@ -16,6 +16,7 @@ from sklearn.utils import get_tags
 from sklearn.utils.validation import check_array, validate_data
 
 from tsrga_core.data.blocks import Blocks, Index, Layout
+from tsrga_core.data.corpus import is_corpus, read_corpus
 from tsrga_core.data.mapped import BlockCache, MappedBlocks, is_mapped
 from tsrga_core.data.panels import join_adjacent, panels_of, refuse_masked
 from tsrga_core.data.problem import Problem
@@ -25,7 +26,7 @@ from tsrga_core.parallel.communicator import Array, Communicator
 
 def is_block_list(X: Any) -> bool:
     """Tell a list of blocks from a list of rows. An empty list is a rank's way to own nothing."""
-    if not isinstance(X, list | tuple):
+    if not isinstance(X, list | tuple) or is_corpus(X):
         return False
     return len(X) == 0 or np.ndim(X[0]) == 2 or any(getattr(block, "ndim", 0) == 2 for block in X)
 
@@ -35,6 +36,8 @@ def read_blocks(estimator: BaseEstimator, X: Any, widths: Sequence[int] | None, 
 
     `widths` cuts a matrix into blocks; None makes one of each column. `n` is the row count of an empty list.
     """
+    if is_corpus(X):
+        X = read_corpus(X, None if widths is None else _layout(widths, int(np.sum(widths))).n_columns)
     if is_block_list(X):
         parts = [panels_of(block, f"block {number} of X", vector=True) for number, block in enumerate(X)]
         panels = [panel for part in parts for panel in part]

@@ -2,6 +2,7 @@
 
 Stage one runs inside a segment, as an ordinary feature-distributed fit. Stage two and the refinement use all the rows:
 their inner products are summed over the segments, so they are those of one process given the same screened blocks.
+Rows never leave their segment: between segments travel the screened blocks' Gram matrices and X_j'Y.
 """
 
 from collections.abc import Iterator, Sequence

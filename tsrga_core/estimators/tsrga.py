@@ -42,7 +42,15 @@ class TSRGA(GreedyRegressor):
     threshold_ : the threshold used.
     path_, stage_two_path_ : each stage's steps, as a `Path`. The second is empty with refine=True.
     stop_reason_ : why stage one ended: "threshold", "max_steps", "exact_fit" or "converged".
-    bytes_sent_ : the bytes this rank sent during `fit`.
+    bytes_sent_ : the bytes this rank sent during `fit`; a broadcast counts once, at its root.
+
+    Notes
+    -----
+    The default threshold suits a few strong effects. If none explains about 1% of the remaining variance, use
+    `TSRGACV`. Collinear columns share a coefficient. Unless edge=0, a block with about as many columns as rows is cut
+    to its first n/2 principal components, and kept blocks with n columns between them get an alpha of at least 0.03.
+    Pure noise gets a block through in a few fits of a hundred. X is read a tile at a time, in any real type and order;
+    the blocks in use are copied if they fit in an eighth of its size. Results are in double precision.
     """
 
     def __init__(

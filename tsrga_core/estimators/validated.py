@@ -35,7 +35,9 @@ class TSRGACV(GreedyRegressor):
 
     With no grid given, ten thresholds are tried without shrinkage. Unless that gives a plainly sparse model, longer
     paths with ridge penalties and lower edges are tried too, and judged in a way that a few wild rows cannot sway.
-    A grid that is given is tried in full, and the lowest mean squared error wins.
+    A grid that is given is tried in full, and the lowest mean squared error wins. Stage one runs once a fold, to
+    the lowest threshold, which therefore sets the cost. Of tied thresholds the middle one is taken, or with
+    refine=False the lowest.
 
     Parameters
     ----------

@@ -10,6 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from tsrga_core.data.blocks import Blocks, Index, as_slice, row_chunks
+from tsrga_core.data.mapped import MappedBlocks
 from tsrga_core.data.problem import Problem
 from tsrga_core.parallel.communicator import Array, Communicator
 from tsrga_core.parallel.threads import spread
@@ -20,6 +21,7 @@ from tsrga_core.products.spectra import top_eigenvalue
 _CONSTANT = 1e-13
 _CHUNK_ROWS = 1024
 _TASK_CHUNKS = 8
+_SLABS = 32
 
 
 class GramProducts:
@@ -79,6 +81,8 @@ class GramTable:
         x_sample = self._blocks.take_rows(sample).read(slice(0, 15), slice(0, self._width))
         self._origin = np.sort(np.hstack([x_sample, problem.Y[sample]]), axis=0)[7]
         self._groups = _group_rows(len(problem.Y), row_sets)
+        if isinstance(self._blocks, MappedBlocks) and self._comm.size == 1:
+            self._groups = _in_slabs(self._groups, len(problem.Y))
         self._foreign: dict[int, Array] = {}
 
         size = len(self._origin) + 1
@@ -154,6 +158,13 @@ def _varying(sums: Array, origin: Array) -> Array:
     squares, n = np.diag(sums)[:-1], sums[-1, -1]
     centred = squares - sums[-1, :-1] ** 2 / n
     return (centred > _CONSTANT * squares) & varies(centred, origin, n)
+
+
+def _in_slabs(groups: list[tuple[Index, Array]], n: int) -> list[tuple[Index, Array]]:
+    """Shuffled folds share every page of a file, so all the groups are taken from one slab of rows before the next."""
+    edges = np.linspace(0, n, _SLABS + 1)[1:-1]
+    cut = [[(part, counts) for part in np.split(rows, rows.searchsorted(edges))] for rows, counts in groups]
+    return [group for slab in zip(*cut, strict=True) for group in slab if group[0].size]
 
 
 def _group_rows(n: int, row_sets: Sequence[Index]) -> list[tuple[Index, Array]]:

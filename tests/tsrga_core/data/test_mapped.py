@@ -37,3 +37,13 @@ def test_blocks_beyond_the_cache_are_read_from_the_file(tmp_path):
     sample = draw(3, n=1000, p=20, d=2, q=150, a=3, r=1)
     expected, X = TSRGA(sample.widths).fit(sample.X, sample.Y), mapped(sample.X, "C", tmp_path)
     np.testing.assert_allclose(TSRGA(sample.widths).fit(X, sample.Y).coef_, expected.coef_, atol=1e-9)
+
+
+@pytest.mark.parametrize("order", "CF")
+def test_shuffled_folds_of_a_tall_file_share_one_read(order, tmp_path):
+    sample = draw(3, n=200_000, p=5, d=3, q=4, a=1, r=1)
+    search, X = TSRGACV(sample.widths, cv=KFold(shuffle=True, random_state=0)), mapped(sample.X, order, tmp_path)
+    with counting(X) as count:
+        search.fit(X, sample.Y)
+    assert 1 <= count.reads < 1.5
+    assert sample.error(search.coef_) < 0.02

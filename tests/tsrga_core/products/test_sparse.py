@@ -2,6 +2,9 @@ import tracemalloc
 
 import numpy as np
 import pytest
+from gensim.corpora import Dictionary
+from gensim.matutils import corpus2csc
+from gensim.models import TfidfModel
 from scipy import sparse
 from sklearn.base import clone
 from sklearn.feature_extraction.text import TfidfVectorizer
@@ -75,3 +78,15 @@ def test_what_would_be_made_dense_is_refused():
         TSRGA([12_000]).fit(X, Y)
     with pytest.raises(TypeError, match="takes no sparse X"):
         VAR().fit(X, Y)
+
+
+def test_a_gensim_corpus_is_taken_as_it_is():
+    rng = np.random.default_rng(0)
+    texts = [[f"w{word}" for word in words] for words in rng.integers(60, size=(120, 15))] + [[], ["new", "w7"]]
+    dictionary = Dictionary(texts)
+    counts = [dictionary.doc2bow(text) for text in texts]
+    tfidf = TfidfModel(counts)
+    X, y = corpus2csc(tfidf[counts]).T.toarray(), [text.count("w7") for text in texts[:-1]]
+    expected = TSRGA().fit(X[:-1], y).predict(X)
+    for form in (lambda documents: tfidf[documents], lambda documents: list(tfidf[documents])):
+        np.testing.assert_allclose(TSRGA().fit(form(counts[:-1]), y).predict(form(counts)), expected, atol=1e-9)

@@ -35,7 +35,7 @@ _FIRST_COLUMNS, _LONGER = 128, 3
 _MOST_COLUMNS = 2048
 # Each depth has at least this many times the blocks of the one before.
 _DEPTH_RATIO = 1.3
-# Up to this many cells of X, a longer walk is cheap enough to take on spec.
+# Up to this many cells of X, a longer walk is cheap enough to take in any case; from Gram matrices, up to more.
 _SMALL_CELLS = 1 << 18
 
 
@@ -52,7 +52,7 @@ def deepen(validation: Validation, found: Search, stopping: Callable[[Problem], 
     problem, d = validation.problem, validation.problem.Y.shape[1]
     clear, widths = not doubtful_directions(found), {step.block: step.width for step in found.first.steps}
     low_rank = any(rank < min(widths[block], d) for block, rank in found.fit.ranks.items())
-    large = problem.n * problem.n_columns > _SMALL_CELLS and not validation.whole.gram
+    large = problem.n * problem.n_columns > _SMALL_CELLS * (16 if validation.whole.gram else 1)
     if clear and found.fit.ranks and (low_rank or large):
         return found
 

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tsrga_core.data.blocks import Index
+from tsrga_core.data.mapped import MappedBlocks
 from tsrga_core.data.problem import Problem
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.parallel.threads import spread, worker_count
@@ -95,11 +96,13 @@ class Screen:
 
         outside = self._screened & (self._norms > 0)
         outside[working] = False
-        batches = []
+        batches, most = [], _BATCH_CELLS
+        if isinstance(mapped := self._problem.blocks, MappedBlocks):  # where memory is dearer than time
+            most = int(np.clip(mapped.nbytes // 1024 // worker_count(), most // 16, most))
         for blocks, columns in self._layout.by_width():
             kept = np.flatnonzero(outside[blocks])
             cells = kept.size * columns.shape[1] * (len(steps) + rights.shape[1])
-            count = -(-cells // (_BATCH_CELLS * worker_count())) * worker_count() if 4 * cells > _BATCH_CELLS else 1
+            count = -(-cells // (most * worker_count())) * worker_count() if 4 * cells > most else 1
             batches += [(blocks[part], columns[part]) for part in np.array_split(kept, count) if part.size]
         verdicts = spread(self._judge_batch, batches)
         accepted = min((verdict.accepted for verdict in verdicts), default=len(steps))
