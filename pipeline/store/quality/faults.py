@@ -75,7 +75,11 @@ class _Inspection:
         busy = self._volumes > LONE_VOLUME * np.where(before > 0, before, np.inf)
         returned: set[np.datetime64] = set()
         for day in sorted({*np.flatnonzero(large | busy).tolist(), *self._marks}):
-            if self._marks.get(day) or (self._dates[day] in returned and day not in self._marks):
+            if self._dates[day] in returned and day not in self._marks:
+                continue
+            if self._marks.get(day):
+                if large[day] and (back := self._way_back(day)):  # a true spike's way back is true too
+                    returned.add(self._dates[back])
                 continue
             if day in self._marks:
                 fault: Fault | None = self._marked(day)

@@ -85,7 +85,7 @@ def test_a_tick_is_known_only_once_the_price_is_back():
 
 def test_marks_overrule_the_rules():
     assert found(spoilt(DAY, 999, 10, 0.1), right=True) == []
-    assert ("tick", True) not in found(spoilt(DAY, DAY, 100), right=True)
+    assert found(spoilt(DAY, DAY, 100), right=True) == []
     wrong = pd.DataFrame({"ticker": ["A"], "date": [DAYS[DAY]], "right": [False]})
     for fault in ((DAY, 999, 0.25, 4), (DAY, DAY, 1.3)):
         clean, mended = panel(stock()).series, panel(spoilt(*fault), wrong).series
