@@ -89,9 +89,10 @@ class Blend:
 
 def gaps(signals: np.ndarray, level: np.ndarray, sector: np.ndarray) -> np.ndarray:
     """Return (firms, signals): how far each signal stands from what was expected of it."""
-    (volatility, beta), usual = level.T, sector[:, LEVELS.index("volatility")]
-    expected = {"tamed_beta": beta, "sector_variance": usual}
-    return signals - np.column_stack([expected.get(name, volatility) for name in SIGNALS])
+    volatility, beta = map(LEVELS.index, ("volatility", "beta"))
+    expected = dict.fromkeys(SIGNALS, level[:, volatility])
+    expected |= {"tamed_beta": level[:, beta], "sector_variance": sector[:, volatility]}
+    return signals - np.column_stack([expected[name] for name in SIGNALS])
 
 
 def error_scale(level: np.ndarray) -> np.ndarray:

@@ -33,7 +33,7 @@ PENALTIES = (0.05, 0.5, 5.0, 100.0)
 
 @dataclass(frozen=True)
 class DealtTopics(Block):
-    def spread(self) -> np.ndarray:
+    def spread(self, mean: np.ndarray | None = None, variance: np.ndarray | None = None) -> np.ndarray:
         return np.ones(len(self.features))
 
 
@@ -51,12 +51,12 @@ class TextLevels:
         firms, digests = teachers(cohort, texts, taught, month)
         if len(firms) < MIN_TEACHERS:
             return None
-        space = TextSpace.learn(texts.counts.of(sampled(digests, TOPIC_TEXTS)))
+        space = TextSpace.learn(texts.counts.of(sampled(digests, TOPIC_TEXTS).tolist()))
         if not space.basis.size:
             return None
         rest = (taught - cohort.peer_means(taught, month))[firms]
         estimator = _estimator(len(rest), PENALTIES)
-        slopes, intercept, _ = _regress(estimator, space.place(texts.counts.of(digests))[0], rest, cluster)
+        slopes, intercept, _ = _regress(estimator, space.place(texts.counts.of(digests.tolist()))[0], rest, cluster)
         return cls(space, slopes, intercept, estimator.alpha_)
 
     def effect(self, topics: np.ndarray) -> np.ndarray:
@@ -84,7 +84,7 @@ def hidden_effects(cohort: Cohort, texts: Discussions, taught: np.ndarray, month
     effects = np.full((len(cohort.tickers), len(LEVELS)), np.nan)
     firms, digests = (sampled(each, HIDDEN_TEXTS) for each in teachers(cohort, texts, taught, month))
     if len(firms) >= MIN_TEACHERS:
-        topics = topic_scores(TermWeights.fit(texts.counts.of(digests))[1])
+        topics = topic_scores(TermWeights.fit(texts.counts.of(digests.tolist()))[1])
         if topics.size:
             rest = (taught - cohort.peer_means(taught, month))[firms]
             effects[firms] = _regress(_estimator(len(rest), [penalty]), topics, rest, ONE_PROCESS)[2]

@@ -1,6 +1,10 @@
 """The pieces of the newcomers' model, against closed forms and libraries."""
 
+import shutil
+import subprocess
+import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -83,3 +87,26 @@ def test_dollar_amounts_are_read_with_their_units():
     assert large_amount("Sales were $1.5 billion, or $2.10 a share. " * 6) == 1.5e9
     assert large_amount("We owe $ 2,400,000, and a table says $ 1,200. " * 6) == 2.4e6
     assert np.isnan(large_amount("One amount of $5 million."))
+
+
+def test_topics_shared_among_two_ranks_give_the_slopes_of_one():
+    script = """
+import numpy as np
+from mpi4py import MPI
+from pipeline.models.cluster import ONE_PROCESS, Cluster
+from pipeline.models.newcomers import levels
+
+cluster, rng = Cluster(MPI.COMM_WORLD), np.random.default_rng(0)
+if MPI.COMM_WORLD.rank:
+    cluster.serve()
+else:
+    topics = rng.normal(size=(80, 70))
+    Y = topics @ rng.normal(size=(70, 2))
+    two, one = (levels._regress(levels._estimator(80, [0.5]), topics, Y, each)[0] for each in (cluster, ONE_PROCESS))
+    cluster.dismiss()
+    print(cluster.size, np.allclose(two, one), (one != 0).all())
+"""
+    if not (mpiexec := shutil.which("mpiexec", path=Path(sys.executable).parent) or shutil.which("mpiexec")):
+        pytest.skip("there is no mpiexec")
+    command = [mpiexec, "-n", "2", sys.executable, "-c", script]
+    assert subprocess.run(command, capture_output=True, text=True, timeout=300).stdout.split() == ["2", "True", "True"]
