@@ -25,6 +25,8 @@ from tsrga_core.solvers.selection.grid import Search
 # Weights fitted to the validation rows win a little by chance. So where the plain fit clearly beats ridge, and has no
 # doubtful direction or one, S keeps its full weight and the blend must win by so many standard errors.
 _MARGINS = {0: 3, 1: 2}
+# With a lower penalty the ridge part may fit every row, and leave only rounding error to refine S on.
+_LEAST_LAVA = 1e-3
 # A Krylov space grows until two steps together lower the validation error by less than this share, or it reaches its
 # size. A search that was deepened has cost more, and pays for a larger one.
 _KRYLOV_GAIN = 3e-3
@@ -61,7 +63,7 @@ def add_dense_part(validation: Validation, plain: Search, found: Search, *, refi
         return None
     if found.fit is not plain.fit:
         options.append(blend(found))
-    if refine and np.isfinite(penalty := options[0].best_penalty):
+    if refine and np.isfinite(penalty := max(options[0].best_penalty, _LEAST_LAVA)):
         shrinkage, parts = plain.candidate.shrinkage, zip(trains, options[-1].fits, design.bases, strict=True)
         options.append(blend(found, [_lava(*part, penalty, shrinkage) for part in parts]))
     # Of blends that validation can hardly tell apart, that with the fewest blocks.
