@@ -1,9 +1,11 @@
 """The manual's commands and examples work as written, and its links lead somewhere."""
 
 import doctest
+import os
 import re
 import shlex
 import subprocess
+import sys
 import tomllib
 from pathlib import Path
 
@@ -13,6 +15,7 @@ from pipeline.workspace.settings import Settings
 from tests.loopback import Services, World, trials
 
 ROOT = Path(__file__).resolve().parents[1]
+WIDE = "import pandas; pandas.options.display.max_columns = None\n"
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
@@ -33,14 +36,14 @@ def new_user(monkeypatch, tmp_path):
         yield services.environment(tmp_path / "libraries")
 
 
-@pytest.mark.parametrize(("page", "printed"), [("README.md", "[3] 1"), ("docs/usage.md", None)])
-def test_a_new_user_can_follow(page, printed, new_user, tenkcast, monkeypatch, capsys):
+@pytest.mark.parametrize(("page", "printed"), [("README.md", "contribution"), ("docs/usage.md", None)])
+def test_a_new_user_can_follow(page, printed, new_user, tenkcast, monkeypatch):
     served = []
     monkeypatch.setattr("os.execve", lambda *call: served.append(call))  # the browser tests cover the server itself
     for language, code in code_blocks(ROOT / page, "sh", "python"):
         if language == "python":
-            exec(code, {})
-            assert printed in capsys.readouterr().out
+            done = subprocess.run([sys.executable, "-c", WIDE + code], env=os.environ | new_user, capture_output=True)
+            assert printed in done.stdout.decode(), done.stderr
             continue
         for program, *arguments in (shlex.split(line, comments=True) for line in code.splitlines()):
             if program == "make":  # CI is `make test`, and .ci/installs.py runs the demo

@@ -17,7 +17,6 @@ from pipeline.features.earnings import expected_releases
 from pipeline.features.known import Snapshot
 from pipeline.features.text.counts import WordCounts, word_counts
 from pipeline.jobs.origins import known_broadly
-from pipeline.jobs.origins import read_known as read_known
 from pipeline.models.cluster import ONE_PROCESS, Cluster
 from pipeline.models.explanation import contributions, explain
 from pipeline.models.forecaster import Forecaster, firms_table

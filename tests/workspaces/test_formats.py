@@ -8,12 +8,12 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from pipeline.workspace.folder import FORMAT_VERSION
+from tests.workspaces.make import NEWEST
 
 HERE = Path(__file__).parent
 
 
-@pytest.fixture(params=range(1, FORMAT_VERSION + 1))
+@pytest.fixture(params=range(1, NEWEST + 1))
 def command(request, tenkcast, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(HERE / f"format-{request.param}", tmp_path / "old"))
 
