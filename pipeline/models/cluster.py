@@ -21,7 +21,7 @@ from tsrga_core import TSRGACV
 from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.parallel.threads import own_threads
 
-NAP = 0.002  # seconds between looks for work: a blocking receive would spin on a core that rank 0 can use
+NAP = 0.002  # seconds between looks for a message: a blocking receive would spin on a core that another rank can use
 
 
 @dataclass(frozen=True)
@@ -72,9 +72,7 @@ class Cluster:
     def serve(self) -> None:
         """On the other ranks: do jobs and take part in fits until dismissed."""
         while True:
-            while not self._comm.Iprobe(source=0):
-                time.sleep(NAP)
-            if (task := self._messages().recv(source=0)) is None:
+            if (task := self._awaited(0)) is None:
                 return
             if isinstance(task, list):
                 with own_threads(Communicator()):
@@ -95,7 +93,7 @@ class Cluster:
         for rank in helpers:
             self._messages().send([job for job, owner in zip(jobs, owners, strict=True) if owner == rank], dest=rank)
         mine = meanwhile()
-        results = {rank: iter(self._messages().recv(source=rank)) for rank in helpers}
+        results = {rank: iter(self._awaited(rank)) for rank in helpers}
         self.in_fit = False
         return [next(results[owner]) for owner in owners if owner], mine
 
@@ -107,6 +105,11 @@ class Cluster:
         matrices, spreads = standardised(blocks)
         share = read_fit(with_caps_allowed(estimator.set_params(comm=self._comm), matrices, Y), spreads)
         return [share] if self._comm is None else self._comm.gather(share, root=0)
+
+    def _awaited(self, rank: int) -> Any:
+        while not self._comm.Iprobe(source=rank):
+            time.sleep(NAP)
+        return self._messages().recv(source=rank)
 
     def _messages(self) -> Any:
         from mpi4py.util import pkl5  # sends arrays without copying them, and past 2 GB
