@@ -24,7 +24,7 @@ from tsrga_core.solvers.refinement import Shrinkage, noise_edges
 from tsrga_core.solvers.selection.blend import DenseFit
 from tsrga_core.solvers.selection.deepening import deepen
 from tsrga_core.solvers.selection.dense import add_dense_part
-from tsrga_core.solvers.selection.folds import Validation
+from tsrga_core.solvers.selection.folds import FoldPlan
 from tsrga_core.solvers.selection.grid import Candidate, Search, search
 
 _PLAIN: dict[str, list[Any]] = {"alphas": [0.0], "edges": [1.0], "max_ranks": [None]}
@@ -121,16 +121,16 @@ class TSRGACV(GreedyRegressor):
         self._warn_if_cut_short(second_steps)
         return self
 
-    def _validation(self, X: Any, y: Any, groups: Any, sample_weight: Any, comm: Communicator) -> Validation:
+    def _validation(self, X: Any, y: Any, groups: Any, sample_weight: Any, comm: Communicator) -> FoldPlan:
         if isinstance(X, FoldedMoments):
             if comm.size > 1 or not X.folds or self.dense or sample_weight is not None:
                 raise ValueError("FoldedMoments need a fold; for comm, dense=True or sample_weight, pass the rows.")
             self._responses, self.n_features_in_ = slice(None), X.whole.layout.n_columns
             self.__dict__.pop("feature_names_in_", None)
-            return Validation.of_moments(X)
+            return FoldPlan.of_moments(X)
         problem, weights = self._pose(X, y, sample_weight, comm)
         splits = weighted_folds(read_folds(self.cv, problem.Y, groups, comm), weights)
-        return Validation.of_rows(problem.weighted(weights), splits, refine=self.refine)
+        return FoldPlan.of_rows(problem.weighted(weights), splits, refine=self.refine)
 
     def _keep_losses(self, grids: list[list[Any]], found: Search) -> None:
         untried = np.full(len(found.fold_fits), np.inf)
@@ -138,7 +138,7 @@ class TSRGACV(GreedyRegressor):
         self.cv_losses_ = np.reshape(losses, (*map(len, grids), -1))
         self.thresholds_, self.alphas_, self.edges_ = (np.array(grid, dtype=float) for grid in grids[:3])
 
-    def _keep_choice(self, X: Any, validation: Validation, found: Search, dense: DenseFit | None) -> None:
+    def _keep_choice(self, X: Any, validation: FoldPlan, found: Search, dense: DenseFit | None) -> None:
         problem, layout, responses = validation.problem, validation.problem.blocks.layout, self._responses
         found = dense.source if dense else found
         fit, *fold_fits = dense.fits if dense else [found.fit, *found.fold_fits]

@@ -22,7 +22,7 @@ from tsrga_core.parallel.communicator import Array
 from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet
 from tsrga_core.solvers.reduced_rank import cholesky
 from tsrga_core.solvers.refinement import Shrinkage
-from tsrga_core.solvers.selection.folds import RowErrors, Validation
+from tsrga_core.solvers.selection.folds import RowErrors, FoldPlan
 from tsrga_core.solvers.selection.grid import Candidate, Fitter, Search
 from tsrga_core.solvers.stopping import StageOne, Stopping
 
@@ -47,7 +47,7 @@ def doubtful_directions(found: Search) -> int:
     return sum(abs(ranks.get(block, 0) - others.get(block, 0)) for block in ranks | others)
 
 
-def deepen(validation: Validation, found: Search, stopping: Callable[[Problem], Stopping]) -> Search:
+def deepen(validation: FoldPlan, found: Search, stopping: Callable[[Problem], Stopping]) -> Search:
     """The better of `found` and the best deeper, shrunken fit, with the losses of all that were tried. Collective."""
     problem, d = validation.problem, validation.problem.Y.shape[1]
     clear, widths = not doubtful_directions(found), {step.block: step.width for step in found.first.steps}
@@ -88,7 +88,7 @@ class _Ladder:
     """One walk of at most `steps` steps, and the errors of ridge at each of its `settings`, (threshold, alpha)."""
 
     def __init__(
-        self, validation: Validation, stopping: Callable[[Problem], Stopping], steps: int, lowest: float
+        self, validation: FoldPlan, stopping: Callable[[Problem], Stopping], steps: int, lowest: float
     ) -> None:
         def shortened(rows: Problem) -> Stopping:
             usual = stopping(rows)

@@ -19,7 +19,7 @@ from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet
 from tsrga_core.solvers.refinement import Shrinkage
 from tsrga_core.solvers.selection.blend import Blend, DenseFit
 from tsrga_core.solvers.selection.deepening import doubtful_directions
-from tsrga_core.solvers.selection.folds import RowErrors, Validation, residuals
+from tsrga_core.solvers.selection.folds import RowErrors, FoldPlan, residuals
 from tsrga_core.solvers.selection.grid import Search
 
 # Weights fitted to the validation rows win a little by chance. So where the plain fit clearly beats ridge, and has no
@@ -33,7 +33,7 @@ _KRYLOV_GAIN = 3e-3
 _KRYLOV_SIZE, _KRYLOV_STEPS = {False: 24, True: 96}, {False: 10, True: 16}
 
 
-def add_dense_part(validation: Validation, plain: Search, found: Search, *, refine: bool) -> DenseFit | None:
+def add_dense_part(validation: FoldPlan, plain: Search, found: Search, *, refine: bool) -> DenseFit | None:
     """The best blend, or None if `found` does as well. `plain` is the search before it was deepened. Collective."""
     folds = list(validation.folds())
     trains, sides = [validation.whole, *(train for train, _ in folds)], [valid.problem for _, valid in folds]
@@ -82,12 +82,12 @@ def _starts(trains: Sequence[RowSet], plain: Search, *, with_y: bool) -> list[Ar
     return starts
 
 
-def _decompose(design: RidgeDesign, validation: Validation) -> None:
+def _decompose(design: RidgeDesign, validation: FoldPlan) -> None:
     problem = validation.problem
     if problem.n_columns > len(problem.Y):
         return design.from_kernel()
     if not validation.whole.gram:
-        validation = Validation(problem, validation.splits, gram=True)
+        validation = FoldPlan(problem, validation.splits, gram=True)
     trains = [validation.whole, *(train for train, _ in validation.folds())]
     return design.from_grams([train.gram for train in trains if train.gram])
 

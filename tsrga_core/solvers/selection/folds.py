@@ -20,7 +20,7 @@ LOSS_TIE = 1e-9
 _SETS_IN_STEP = 11
 
 
-class Validation:
+class FoldPlan:
     """All the rows, `whole`, and the (train, valid) row numbers of each fold, `splits`. Collective throughout."""
 
     def __init__(self, problem: Problem, splits: Sequence[tuple[Index, Index]], *, gram: bool) -> None:
@@ -30,12 +30,12 @@ class Validation:
         self.whole, *self._kept = self._batch(0)
 
     @classmethod
-    def of_rows(cls, problem: Problem, splits: Sequence[tuple[Index, Index]], *, refine: bool) -> "Validation":
+    def of_rows(cls, problem: Problem, splits: Sequence[tuple[Index, Index]], *, refine: bool) -> "FoldPlan":
         sets = 1 + 2 * len(splits)
         return cls(problem, splits, gram=suits_gram_form(problem, may_send_blocks=refine, sets=sets))
 
     @classmethod
-    def of_moments(cls, moments: FoldedMoments) -> "Validation":
+    def of_moments(cls, moments: FoldedMoments) -> "FoldPlan":
         """A validation that knows no rows, and so has no `splits`."""
         self = cls.__new__(cls)
         self.whole, *self._kept = map(RowSet.of_moments, chain([moments.whole], *moments.folds))

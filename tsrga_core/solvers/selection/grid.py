@@ -9,7 +9,7 @@ from tsrga_core.data.problem import Problem
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet, ranks_of
 from tsrga_core.solvers.refinement import Shrinkage
-from tsrga_core.solvers.selection.folds import LOSS_TIE, Validation
+from tsrga_core.solvers.selection.folds import LOSS_TIE, FoldPlan
 from tsrga_core.solvers.stopping import StageOne, Stopping
 
 
@@ -69,7 +69,7 @@ class Search:
 
 
 def search(
-    validation: Validation,
+    validation: FoldPlan,
     candidates: Sequence[Candidate],
     stopping: Callable[[Problem], Stopping],
     second_steps: int | None,
