@@ -85,7 +85,7 @@ def peak_bytes(model: Any, X: Any, Y: np.ndarray) -> int:
         tracemalloc.stop()
 
 
-def mapped(n: int) -> None:
+def mapped(n: int, *, dense: bool) -> None:
     cases = {
         "Specification 4, d=20, q=25, p=512": {"spec": 4, "d": 20, "q": 25, "p": 512, "a": 3, "r": 2},
         "Specification 2, p=12800": {"spec": 2, "p": 12_800},
@@ -97,10 +97,13 @@ def mapped(n: int) -> None:
             with tempfile.TemporaryDirectory() as folder:
                 np.save(path := Path(folder) / "X.npy", np.asarray(sample.X, order=order))
                 X = np.load(path, mmap_mode="r")
-                for kind in (TSRGA, TSRGACV):
+                models = {"TSRGA": TSRGA(sample.widths), "TSRGACV": TSRGACV(sample.widths)}
+                if dense:
+                    models["dense=True"] = TSRGACV(sample.widths, dense=True)
+                for label, model in models.items():
                     with counting(X) as count:
-                        peak = peak_bytes(kind(sample.widths), X, sample.Y)
-                    row(name, order, kind.__name__, count.reads, peak / X.nbytes)
+                        peak = peak_bytes(model, X, sample.Y)
+                    row(name, order, label, count.reads, peak / X.nbytes)
         del sample
 
 
@@ -135,8 +138,9 @@ def main() -> None:
     parser.add_argument("case", choices=["sparse", "mapped"])
     parser.add_argument("--documents", type=int, default=20_000)
     parser.add_argument("--rows", type=int, default=16_000)
+    parser.add_argument("--dense", action="store_true", help="also count dense=True on the memory maps")
     options = parser.parse_args()
-    sparse_terms(options.documents) if options.case == "sparse" else mapped(options.rows)
+    sparse_terms(options.documents) if options.case == "sparse" else mapped(options.rows, dense=options.dense)
 
 
 if __name__ == "__main__":

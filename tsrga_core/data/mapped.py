@@ -10,6 +10,7 @@ from tsrga_core.data.blocks import TILE_CELLS, Blocks, Index, row_chunks
 from tsrga_core.data.panels import join_adjacent
 
 _MOST_HELD = 1 << 30
+_PAGE = 4096
 
 
 class BlockCache:
@@ -42,6 +43,29 @@ class BlockCache:
         spans = map(self.source.layout.span, blocks.tolist())
         parts = ([held[j]] if j in held else self.source.pieces(span) for j, span in zip(blocks, spans, strict=True))
         return join_adjacent([panel for part in parts for panel in part])
+
+    def affordable(self, sure: Index, guesses: Index, share: float) -> Index:
+        """The `sure` blocks, then those `guesses`, best first, that keep the fetch within a share of the file's pages.
+
+        In a file stored by rows neighbours share their pages, so a guess beside a chosen block costs little or nothing.
+        """
+        source, blocks = self.source, np.append(sure, guesses)
+        edges = source.layout.starts * self._dtype.itemsize
+        if not source.row_major or edges[-1] <= _PAGE:
+            return blocks
+        # Rows start anywhere in a page. The pages touched are counted for rows that start at eight even offsets.
+        offsets = np.arange(0, _PAGE, _PAGE // 8)[:, np.newaxis]
+        pages = np.arange(edges[-1] // _PAGE + 2) * _PAGE - offsets
+        fetched, kept = np.zeros(pages.shape, dtype=bool), []
+        for place, block in enumerate(blocks.tolist()):
+            if block not in self._panels:
+                wider = fetched | ((pages < edges[block + 1]) & (pages + _PAGE > edges[block]))
+                allowed = max(fetched.sum(), share * len(offsets) * edges[-1] / _PAGE)
+                if place >= max(len(sure), 1) and wider.sum() > allowed:
+                    continue
+                fetched = wider
+            kept.append(place)
+        return blocks[kept]
 
     def _missing(self, blocks: Index) -> Index:
         return blocks[~np.isin(blocks, list(self._panels))]

@@ -13,7 +13,7 @@ from tsrga_core.data.problem import Problem, centre
 from tsrga_core.products.interface import Products
 from tsrga_core.products.sparse import products_of
 from tsrga_core.solvers.greedy import Dictionary, Greedy, Step
-from tsrga_core.solvers.speculation.steps import speculate, working_size
+from tsrga_core.solvers.speculation.rounds import speculate, working_size
 from tsrga_core.solvers.stopping import StageOne, Stopping
 
 # The screen bounds the effect of shrinking G instead of tracking it, which needs a radius of at least this many |Y|.

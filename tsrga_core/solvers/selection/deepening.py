@@ -22,7 +22,7 @@ from tsrga_core.parallel.communicator import Array
 from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet
 from tsrga_core.solvers.reduced_rank import cholesky
 from tsrga_core.solvers.refinement import Shrinkage
-from tsrga_core.solvers.selection.folds import RowErrors, FoldPlan
+from tsrga_core.solvers.selection.folds import FoldPlan, RowErrors
 from tsrga_core.solvers.selection.grid import Candidate, Fitter, Search
 from tsrga_core.solvers.stopping import StageOne, Stopping
 

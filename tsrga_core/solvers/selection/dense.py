@@ -19,7 +19,7 @@ from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet
 from tsrga_core.solvers.refinement import Shrinkage
 from tsrga_core.solvers.selection.blend import Blend, DenseFit
 from tsrga_core.solvers.selection.deepening import doubtful_directions
-from tsrga_core.solvers.selection.folds import RowErrors, FoldPlan, residuals
+from tsrga_core.solvers.selection.folds import FoldPlan, RowErrors, residuals
 from tsrga_core.solvers.selection.grid import Search
 
 # Weights fitted to the validation rows win a little by chance. So where the plain fit clearly beats ridge, and has no

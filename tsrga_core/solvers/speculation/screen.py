@@ -30,6 +30,8 @@ _SLACK = 1e-4
 # Sums of squares outside this range could overflow or underflow somewhere in the single-precision bounds.
 _SAFE_SQUARES = (1e-16, 1e24)
 _BATCH_CELLS = 1 << 21
+# So many median deviations above the median are beyond chance: for single columns, four standard deviations.
+_EVIDENT = 8
 
 
 @dataclass(frozen=True)
@@ -77,6 +79,12 @@ class Screen:
         best = np.column_stack([_highest(promise, count) for promise in orders]).ravel()
         return best[np.sort(np.unique(best, return_index=True)[1])][:count]
 
+    def evident(self) -> Index:
+        """The blocks that stand out from the rest, in either of the orders of `leaders`."""
+        promises = np.array([self._promise(self._scores), self._later])
+        excess = promises - np.median(promises, axis=1, keepdims=True)
+        return np.flatnonzero((excess > _EVIDENT * np.median(np.abs(excess), axis=1, keepdims=True)).any(axis=0))
+
     def judge(self, steps: Sequence[Step], lengths: Array, correlations: Single, working: Index) -> Verdict:
         """Check steps taken among the blocks in `working`. Follow with `advance`.
 
@@ -122,10 +130,12 @@ class Screen:
         margin = _ROUNDING * self._mass * self._layout.widths.mean() ** 0.5 + self._drift
         return bool(margin > 0.05 * step.score / self._unit and self._mass > 20 * step.loss**0.5 / self._unit)
 
-    def refresh(self, residual: Array) -> None:
-        """Compute the scores afresh from the residual Y - G."""
+    def refresh(self, residual: Array, scores: Single | None = None) -> None:
+        """Start afresh from the residual Y - G. That takes a pass, unless its `scores` X'R / |R| are given."""
         self._restart(float(np.linalg.norm(residual)))
-        self._scores = self._passes.correlate({self._member: list(residual.T / self._unit)})[self._member]
+        if scores is None:
+            scores = self._passes.correlate({self._member: list(residual.T / self._unit)})[self._member]
+        self._scores = scores
 
     def _restart(self, length: float) -> None:
         self._unit = length or 1.0

@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tsrga_core.data.blocks import Blocks, Layout
+from tsrga_core.data.mapped import MappedBlocks
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.parallel.threads import spread, worker_count
 
@@ -27,12 +28,14 @@ def single_precision_pass(
 ) -> Single:
     """(X - origin)'A, (columns, k), for A (n, k). Values beyond single precision give infinity or NaN, silently."""
     products = np.zeros((blocks.layout.n_columns, A.shape[1]), dtype=np.float32)
-    shifted = origin.any()
+    shifted, cells = origin.any(), _PASS_CELLS
+    if isinstance(blocks, MappedBlocks):  # where memory is dearer than time
+        cells = int(np.clip(blocks.nbytes // 1024 // worker_count(), cells // 4, cells))
 
     def sweep(share: tuple[int, int]) -> None:
         buffer = np.empty(0, dtype=np.float32)
         with np.errstate(all="ignore"):
-            for rows, columns in blocks.tiles(*share, cells=_PASS_CELLS):
+            for rows, columns in blocks.tiles(*share, cells=cells):
                 height, width = rows.stop - rows.start, columns.stop - columns.start
                 if buffer.size < height * width:
                     buffer = np.empty(height * width, dtype=np.float32)

@@ -1,10 +1,4 @@
-"""Runs of greedy steps on a working set of likely winners, each kept as far as the screen can vouch for it.
-
-Several sets of rows go in step, so that their runs are checked by one pass. A fit reads X once for X'Y, and once more
-for each round of runs; most need one round.
-"""
-
-from collections.abc import Sequence
+"""Runs of greedy steps on a working set of likely winners, each kept as far as the screen can vouch for it."""
 
 import numpy as np
 
@@ -13,8 +7,9 @@ from tsrga_core.data.mapped import MappedBlocks
 from tsrga_core.data.problem import Problem, centre
 from tsrga_core.parallel.communicator import Array
 from tsrga_core.products.sparse import products_of
-from tsrga_core.solvers.greedy import Dictionary, Greedy, Step, final_weights
+from tsrga_core.solvers.greedy import Dictionary, Greedy, Step, coefficients, final_weights
 from tsrga_core.solvers.speculation.passes import Opening, SharedPasses
+from tsrga_core.solvers.speculation.rations import first_blocks, later_blocks
 from tsrga_core.solvers.speculation.screen import Screen
 from tsrga_core.solvers.speculation.single_pass import Single
 from tsrga_core.solvers.stopping import StageOne, Stopping
@@ -23,38 +18,7 @@ _MAX_RUN = 256
 _MOST_KNOWN = 64
 # A run's directions, n numbers each, are kept until it has been checked.
 _RUN_CELLS = 1 << 24
-# A memory map's first working set takes this share of its cache. The rest is for blocks that turn out to be rivals.
-_CACHE_SHARE = 0.6
 _MOST_CACHED_BLOCKS = 1024
-# Fetching a block from a file stored by rows reads a page of every row, so a later working set gains only a few.
-_NEW_LEADERS = 6
-
-
-def working_size(problem: Problem) -> int:
-    """How many of its leading blocks a rank starts with."""
-    return int(np.clip(256 * problem.n_blocks // problem.n_columns, 6, 96))
-
-
-def speculate(problem: Problem, row_sets: Sequence[Index], stoppings: Sequence[Stopping], size: int) -> list[StageOne]:
-    """Stage one on each set of rows, starting with `size` blocks a rank. Collective."""
-    blocks = problem.blocks
-    paths = [
-        Speculation(problem.take_rows(rows), stopping, size, alone=len(row_sets) == 1)
-        for rows, stopping in zip(row_sets, stoppings, strict=True)
-    ]
-    passes = SharedPasses(problem, row_sets) if len(blocks.layout) > 2 * size else None
-    if passes:
-        for member, opening in enumerate(passes.open()):
-            paths[member].open(passes, member, opening, paths[0])
-    while active := {member: path for member, path in enumerate(paths) if path.result is None}:
-        if isinstance(blocks, MappedBlocks):
-            blocks.cache.hold(np.unique(np.concatenate([path.working for path in active.values()])))
-        wanted = {member: path.propose() for member, path in active.items()}
-        correlations = passes.correlate(wanted) if passes else {}
-        del wanted
-        for member, path in active.items():
-            path.settle(correlations.get(member))
-    return [path.result for path in paths if path.result is not None]
 
 
 class Speculation:
@@ -68,6 +32,8 @@ class Speculation:
         # Long runs save passes, but waste steps when they are rolled back, and under MPI those have been sent.
         patient = self._cache or problem.n_blocks == problem.n_columns
         self._length = _MAX_RUN if patient and problem.comm.size == 1 else max(32, 2 * problem.Y.shape[1])
+        # With all the blocks at hand G can be had from the steps, and then only the screen needs their directions.
+        self._lean = bool(self._cache) and problem.comm.size == 1
         self._screen: Screen | None = None
         self._greedy: Greedy | None = None
         self._steps: list[Step] = []
@@ -78,6 +44,9 @@ class Speculation:
         # For single columns that were picked, by block number: a unit direction, and X' times it.
         self._known: dict[int, tuple[Single, Single]] = {}
         self._stumbles = 0
+        self._lead: Speculation | None = None
+        # On a memory map a blurred screen waits for the next pass, which then takes this residual along.
+        self._residual: Array | None = None
         self._rivals: Index = np.empty(0, dtype=np.intp)
         self.working: Index = np.arange(len(problem.blocks.layout))
         self.result: StageOne | None = None
@@ -87,8 +56,10 @@ class Speculation:
         self._screen = Screen(self._problem, passes, member, opening, self._total**0.5)
         likely = self._screen.leaders(_MOST_CACHED_BLOCKS if self._cache else self._size)
         if self._cache and first is not self and first._screen:
-            likely = first.working
-        self._choose(likely, _CACHE_SHARE)
+            likely, self._lead = first.working, first
+        elif self._cache:
+            likely = first_blocks(self._cache, likely, self._screen.evident(), alone=self._alone)
+        self._choose(likely)
 
     def propose(self) -> list[Array]:
         """Take a run of steps within the working set; gives the unit directions whose products the screen needs."""
@@ -103,7 +74,7 @@ class Speculation:
             # Steps on one column have one direction but for its sign.
             place = columns.setdefault(step.block, len(self._units)) if step.width == 1 else len(self._units)
             if place == len(self._units):
-                self._units.append(a / (a @ a) ** 0.5)
+                self._units.append((a / (a @ a) ** 0.5).astype(np.float32 if self._lean else np.float64, copy=False))
             self._moves.append((place, float(a @ self._units[place])))
         self._run = path[len(self._steps) :]
         # The loop holds a copy of the working set, and only one set of rows at a time can afford that.
@@ -116,7 +87,10 @@ class Speculation:
             for (place, _), step in zip(self._moves[: max(needed, 0)], self._run, strict=False)
             if step.block not in self._known
         }
-        return [self._units[place] for place in self._asked]
+        directions = [self._units[place] for place in self._asked]
+        if directions and self._residual is not None:
+            directions += list(self._residual.T / (np.linalg.norm(self._residual) or 1.0))
+        return directions
 
     def settle(self, correlations: Single | None) -> None:
         """Keep the steps that stand, given X' times the directions proposed, and prepare the next run."""
@@ -129,6 +103,10 @@ class Speculation:
             return self._choose(self.working)
         verdict = None
         if screen and correlations is not None:
+            if self._asked and self._residual is not None:
+                correlations, scores = np.hsplit(correlations, [len(self._asked)])
+                screen.refresh(self._residual, scores.copy())
+                self._residual = None
             lengths = np.abs([length for _, length in self._moves])
             verdict = screen.judge(run, lengths, self._by_step(correlations), self.working)
         accepted = int(comm.allgather(verdict.accepted if verdict else len(run)).min())
@@ -149,10 +127,15 @@ class Speculation:
         # Near the end of a path few blocks are still to be found.
         late = 2 * accepted > len(run) and self._size > 32
         likely = screen.leaders(self._size // 3 if late else self._size) if screen else self.working
-        return self._choose(np.append(likely[:_NEW_LEADERS], self.working) if self._cache else likely)
+        if self._cache and screen:
+            lead = self._lead.working if self._lead and self._lead._screen else None
+            likely = np.append(later_blocks(self._cache, likely, screen.evident(), self._rivals, lead), self.working)
+        return self._choose(likely)
 
     def _by_step(self, correlations: Single) -> Single:
         """X'a / |a|, (columns, steps), for each of the run's directions a; zero where it is not needed."""
+        if all(step.width > 1 for step in self._run):
+            return np.pad(correlations, [(0, 0), (0, len(self._run) - len(self._asked))])
         fresh = dict(zip(self._asked, correlations.T, strict=True))
         for place, block in self._asked.items():
             if block is not None:
@@ -173,7 +156,11 @@ class Speculation:
         self._screen, self._greedy, self._units, self._known = None, None, [], {}
 
     def _advance(self, run: list[Step]) -> None:
-        if run:
+        if run and self._lean:
+            coef, blocks = coefficients(self._steps), self._problem.blocks
+            picked = blocks.take_blocks(blocks.layout.find(list(coef)))
+            self._fit = products_of(self._problem, picked).dot(np.vstack([coef[block] for block in sorted(coef)]))
+        elif run:
             moves = np.zeros((len(self._units), len(run[0].right)))
             for step, weight, (place, length) in zip(run, final_weights(run), self._moves, strict=False):
                 moves[place] += weight * length * step.right
@@ -182,10 +169,14 @@ class Speculation:
         self._units = []
         if self._screen:
             self._screen.advance(len(run))
-            if run and self._screen.is_blurred(run[-1]):
-                self._screen.refresh(centre(self._problem.Y, None, self._problem.weights)[1] - self._fit)
+            overdue = self._residual is not None
+            if overdue or (run and self._screen.is_blurred(run[-1])):
+                self._residual = centre(self._problem.Y, None, self._problem.weights)[1] - self._fit
+                if overdue or not self._cache:
+                    self._screen.refresh(self._residual)
+                    self._residual = None
 
-    def _choose(self, likely: Index, share: float = 1.0) -> None:
+    def _choose(self, likely: Index) -> None:
         """A new working set: the rivals, recent winners, and as many likely blocks as a memory map's cache holds."""
         layout, self._greedy = self._problem.blocks.layout, None
         if self._screen:
@@ -194,7 +185,7 @@ class Speculation:
             likely = likely[np.sort(np.unique(likely, return_index=True)[1])]
             likely = likely[~np.isin(likely, needed)]
             if self._cache:
-                room = share * self._cache.room - layout.widths[needed].sum()
+                room = self._cache.room - layout.widths[needed].sum()
                 likely = likely[: max(layout.widths[likely].cumsum().searchsorted(room, "right"), not needed.size)]
             self.working = np.union1d(needed, likely)
         if not self._screen or 2 * len(self.working) > len(layout):
