@@ -16,7 +16,7 @@ import numpy as np
 from pipeline.design.blocks import Block
 from pipeline.design.protocols import Job, on_threads
 from pipeline.models.linear import Linear, ValidatedFit, read_fit, read_path, standardised, with_caps_allowed
-from pipeline.models.moments import Sample
+from pipeline.models.moments import RegressionRows
 from tsrga_core import TSRGACV
 from tsrga_core.parallel.communicator import Communicator
 from tsrga_core.parallel.threads import own_threads
@@ -30,7 +30,7 @@ class RowFit:
 
     estimator: TSRGACV
     blocks: Sequence[Block]
-    sample: Sample
+    sample: RegressionRows
     Y: np.ndarray
 
 

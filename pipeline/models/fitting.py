@@ -13,7 +13,7 @@ from pipeline.models.cluster import Cluster, Solution
 from pipeline.models.estimators import Purpose
 from pipeline.models.intervals import half_width
 from pipeline.models.linear import GreedyPath, Linear, ValidatedFit
-from pipeline.models.moments import Sample
+from pipeline.models.moments import RegressionRows
 from pipeline.models.regressions import Regressions
 from pipeline.models.table import YARDSTICK, row_of
 from pipeline.runs.format import Validation
@@ -42,7 +42,7 @@ class HeldOut:
 @dataclass(frozen=True)
 class TextTrial:
     fit: ValidatedFit
-    sample: Sample
+    sample: RegressionRows
     is_proven: bool  # whether its held-out gain is real
 
 
@@ -83,7 +83,7 @@ class TargetFitter:
         return {name: models[kind] for name, kind in kinds.items()}
 
     def try_text(
-        self, functions: Sequence[str], text: Sequence[TextBlock], sample: Sample, cluster: Cluster
+        self, functions: Sequence[str], text: Sequence[TextBlock], sample: RegressionRows, cluster: Cluster
     ) -> list[TextTrial]:
         """Fit text blocks to what each function's fit to prices leaves unexplained, on the rows that have text.
 

@@ -11,7 +11,7 @@ from sklearn.exceptions import ConvergenceWarning
 from pipeline.design.blocks import Block
 from pipeline.design.rows import row_spans
 from pipeline.errors import TenkcastError
-from pipeline.models.moments import Sample
+from pipeline.models.moments import RegressionRows
 from pipeline.terms.targets import HORIZONS
 
 GreedyPath = tuple[tuple[str | None, float], ...]  # TSRGA's first stage: the block and the loss at each step
@@ -62,7 +62,7 @@ class ValidatedFit:
     folds: list[Linear]
     path: GreedyPath = ()
 
-    def held_out(self, blocks: Sequence[Block], sample: Sample) -> np.ndarray:
+    def held_out(self, blocks: Sequence[Block], sample: RegressionRows) -> np.ndarray:
         """Return the forecasts of the sample's `held` rows, each by a fit that saw none of its outcomes."""
         fits = zip(self.folds, sample.folds, strict=True)
         return np.vstack([linear.predict_past(blocks, sample.rows[valid]) for linear, (_, valid) in fits])

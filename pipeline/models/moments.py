@@ -22,7 +22,7 @@ SPANS_A_JOB = 8
 
 
 @dataclass(frozen=True, eq=False)
-class Sample:
+class RegressionRows:
     """The rows of one regression."""
 
     rows: np.ndarray  # ascending positions in the design
@@ -41,7 +41,7 @@ class Sample:
 
 
 class SharedGram:
-    def __init__(self, blocks: Sequence[Block], samples: Sequence[Sample]) -> None:
+    def __init__(self, blocks: Sequence[Block], samples: Sequence[RegressionRows]) -> None:
         self.blocks, self._layout = list(blocks), Layout([len(block.features) for block in blocks])
         sets = [sample.rows[side] for sample in samples for side in sample.sides]
         # Measured from one of its own values, a column loses few digits to its mean, and a constant one is zero.
@@ -55,7 +55,7 @@ class SharedGram:
         ends = np.cumsum([len(sample.sides) for sample in samples])
         self._sums = dict(zip(samples, np.split(sums, ends[:-1]), strict=True))
 
-    def moments(self, sample: Sample, Y: np.ndarray) -> tuple[FoldedMoments, list[np.ndarray]]:
+    def moments(self, sample: RegressionRows, Y: np.ndarray) -> tuple[FoldedMoments, list[np.ndarray]]:
         """Return the moments of Y (rows, 12) and the blocks at unit scale, and what their columns were divided by."""
         origin = Y[0].copy()
         Y = Y - origin

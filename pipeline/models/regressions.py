@@ -12,7 +12,7 @@ from pipeline.design.rows import row_spans
 from pipeline.models import estimators
 from pipeline.models.cluster import RowFit, Solution
 from pipeline.models.estimators import Purpose, Task, tsrga_estimator
-from pipeline.models.moments import Sample, SharedGram
+from pipeline.models.moments import RegressionRows, SharedGram
 from pipeline.terms.targets import TARGETS
 from tsrga_core.parallel.threads import spread
 
@@ -29,11 +29,11 @@ class Regressions:
         self._grams: dict[tuple[int, ...], SharedGram] = {}
 
     @cached_property
-    def text_samples(self) -> dict[str, Sample]:
+    def text_samples(self) -> dict[str, RegressionRows]:
         found = {target: self.with_text(target, self.design.text) for target in self.samples}
         return {target: sample for target, sample in found.items() if sample}
 
-    def with_text(self, target: str, text: Sequence[TextBlock]) -> Sample | None:
+    def with_text(self, target: str, text: Sequence[TextBlock]) -> RegressionRows | None:
         """Return those of a target's rows that have text, or None if they are too few."""
         whole = self.samples[target]
         has_text, filings = np.zeros(len(whole.rows), dtype=bool), 0
@@ -41,10 +41,20 @@ class Regressions:
             has_text |= filing >= 0
             filings = max(filings, np.count_nonzero(np.bincount(filing[filing >= 0])))
         folds = folds_of(self.design.protocol, whole.months[has_text])
-        return Sample(whole.rows[has_text], whole.months[has_text], folds) if folds and filings >= MIN_FILINGS else None
+        return (
+            RegressionRows(whole.rows[has_text], whole.months[has_text], folds)
+            if folds and filings >= MIN_FILINGS
+            else None
+        )
 
     def pose(
-        self, fits: Sequence[str], target: str, purpose: Purpose, blocks: Sequence[Block], sample: Sample, Y: np.ndarray
+        self,
+        fits: Sequence[str],
+        target: str,
+        purpose: Purpose,
+        blocks: Sequence[Block],
+        sample: RegressionRows,
+        Y: np.ndarray,
     ) -> list[Solution]:
         """Pose one regression to several functions of `estimators`.
 
@@ -59,12 +69,14 @@ class Regressions:
             for fit in fits
         ]
 
-    def task(self, target: str, purpose: Purpose, blocks: Sequence[Block], sample: Sample, Y: np.ndarray) -> Task:
+    def task(
+        self, target: str, purpose: Purpose, blocks: Sequence[Block], sample: RegressionRows, Y: np.ndarray
+    ) -> Task:
         moments, spreads = self._gram(blocks, sample).moments(sample, Y)
         features = {block.name: block.features for block in blocks}
         return Task(target, purpose, features, dict(zip(features, spreads, strict=True)), moments)
 
-    def _gram(self, blocks: Sequence[Block], sample: Sample) -> SharedGram:
+    def _gram(self, blocks: Sequence[Block], sample: RegressionRows) -> SharedGram:
         """Return the blocks' Gram matrices, which the other targets' samples of this kind share if they are small."""
         kin = self.samples if sample in self.samples.values() else self.text_samples
         if sample not in kin.values() or not is_tall(blocks, sample):
@@ -74,16 +86,16 @@ class Regressions:
             self._grams[key] = SharedGram(blocks, list(kin.values()))
         return self._grams[key]
 
-    def _sample(self, target: str) -> Sample:
+    def _sample(self, target: str) -> RegressionRows:
         outcomes = self.design.outcomes[target]
         parts, complete = (outcomes.response, outcomes.actual, *outcomes.given.values()), outcomes.has_values.copy()
         for span in row_spans(len(complete)):
             total = np.asarray(sum(part[span] for part in parts))
             complete[span] &= np.isfinite(np.einsum("ij->i", total))
         months = self.design.rows.month[complete]
-        return Sample(np.flatnonzero(complete), months, folds_of(self.design.protocol, months))
+        return RegressionRows(np.flatnonzero(complete), months, folds_of(self.design.protocol, months))
 
 
-def is_tall(blocks: Sequence[Block], sample: Sample) -> bool:
+def is_tall(blocks: Sequence[Block], sample: RegressionRows) -> bool:
     """Say whether the blocks are better known by their Gram matrix than by their rows."""
     return sum(len(block.features) for block in blocks) <= min(MOST_SHARED_COLUMNS, len(sample.rows) // ROWS_A_COLUMN)

@@ -108,7 +108,7 @@ def test_company_shows_forecasts_rivals_blocks_and_past(trained, visit, charts):
     app.selectbox(key="month").select("March 2022").run()
     stored = run.table("forecasts", ticker=FIRM, target="volatility").set_index(["model", "month"])
     (spec, fan), *others, (_, blocks), (_, past) = charts(app)
-    assert len(others) == 3
+    assert len(others) == 4  # three more targets, and the comparables
     for column in ("forecast", "lower", "upper"):
         np.testing.assert_allclose(fan[column].tail(12), annualised(stored.loc["tsrga", column]))
     assert fan.forecast.iloc[-13] == fan.actual.iloc[-13]

@@ -4,16 +4,16 @@ from pipeline.errors import TenkcastError
 from pipeline.importing.context import NoHeaderError
 from pipeline.importing.holdings.columns import AMOUNTS, lists_transactions, roles
 from pipeline.importing.holdings.labels import Spellings
-from pipeline.importing.holdings.sections import Section, is_number, section_of
+from pipeline.importing.holdings.sections import HeadedRows, is_number, section_of
 
 
-def choose_sections(sections: list[Section], spellings: Spellings) -> tuple[list[Section], list[Section]]:
+def choose_sections(sections: list[HeadedRows], spellings: Spellings) -> tuple[list[HeadedRows], list[HeadedRows]]:
     """Return the sections that list positions, as several accounts do, and the others that name companies."""
 
-    def has_tickers(section: Section) -> bool:
+    def has_tickers(section: HeadedRows) -> bool:
         return any(spellings.find(cell) for _, row in section.rows[:200] for cell in row[:30])
 
-    def rank(section: Section) -> tuple[bool, ...]:
+    def rank(section: HeadedRows) -> tuple[bool, ...]:
         found = roles(section.header)
         amounts, named = bool(found.keys() & set(AMOUNTS)), "ticker" in found or has_tickers(section)
         return named and amounts, has_tickers(section), bool(section.header), "value" in found, "weight" in found
@@ -33,7 +33,7 @@ def choose_sections(sections: list[Section], spellings: Spellings) -> tuple[list
     if not best.header and len(best.rows) == 2 and all(map(is_number, best.rows[1][1])):  # tickers side by side
         return [section_of(zip(best.rows[0][1], best.rows[1][1], strict=False))], []
 
-    def belongs(section: Section) -> bool:
+    def belongs(section: HeadedRows) -> bool:
         return section.header == best.header or all(
             {"ticker", "value"} <= roles(s.header).keys() for s in (section, best)
         )

@@ -14,7 +14,7 @@ from pipeline.importing.holdings import labels
 from pipeline.importing.holdings.amounts import read_amounts
 from pipeline.importing.holdings.columns import AMOUNTS, PERCENT, roles
 from pipeline.importing.holdings.labels import Spellings
-from pipeline.importing.holdings.sections import Section, is_number
+from pipeline.importing.holdings.sections import HeadedRows, is_number
 from pipeline.terms.tickers import is_ticker, normalise
 
 TEXTS = ("ticker", "name", "kind", "side", "currency", "listed_in")
@@ -22,7 +22,7 @@ NO_TICKER = ("", "-", "--", "\u2013", "\u2014", "n/a", "#n/a")
 SAME_SUM = 5e-4  # relative, between a total and its rounded lines
 
 
-def read_lines(section: Section, spellings: Spellings, decimal: str | None) -> tuple[pd.DataFrame, str]:
+def read_lines(section: HeadedRows, spellings: Spellings, decimal: str | None) -> tuple[pd.DataFrame, str]:
     """Return label, what (company, cash, other or total), amount and any stated weight; and the amounts' unit."""
     table = Table(section.name, section.header, iter(()), delimiter=section.delimiter)
     numbers, rows = zip(*section.rows, strict=True)

@@ -23,7 +23,7 @@ from pipeline.importing.holdings.choice import choose_sections
 from pipeline.importing.holdings.columns import roles
 from pipeline.importing.holdings.labels import Spellings
 from pipeline.importing.holdings.lines import SAME_SUM, read_lines
-from pipeline.importing.holdings.sections import TYPED, Section, read_sections, section_of
+from pipeline.importing.holdings.sections import TYPED, HeadedRows, read_sections, section_of
 from pipeline.importing.holdings.typed import typed_pairs
 from pipeline.store.changes import name_some
 
@@ -68,7 +68,7 @@ def read_holdings(given: GivenHoldings, tickers: Collection[str], hints: Hints =
     return allocation
 
 
-def _sheets(given: GivenHoldings, hints: Hints) -> Iterable[list[Section]]:
+def _sheets(given: GivenHoldings, hints: Hints) -> Iterable[list[HeadedRows]]:
     if isinstance(given, str | PathLike):
         given = _located(given)
     if isinstance(given, str):
@@ -112,7 +112,7 @@ def _located(given: str | PathLike[str]) -> str | InputFile:
     return given
 
 
-def _read_sheet(sections: list[Section], spellings: Spellings, decimal: str | None) -> Allocation:
+def _read_sheet(sections: list[HeadedRows], spellings: Spellings, decimal: str | None) -> Allocation:
     chosen, passed = choose_sections(sections, spellings)
     parts = [read_lines(section, spellings, decimal) for section in chosen]
     lines, unit = pd.concat([lines for lines, _ in parts], ignore_index=True), parts[0][1]

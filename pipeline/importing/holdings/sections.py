@@ -31,7 +31,7 @@ LAST_GAP = re.compile(r"(.*?[^\s=:])[\s=:]+([(+\-$]*[\d.][\d.,]*\s?[%)kKmM]*)")
 
 
 @dataclass(frozen=True)
-class Section:
+class HeadedRows:
     name: str  # of the file or sheet, for messages
     delimiter: str | None
     line: int
@@ -43,17 +43,17 @@ def is_number(cell: str) -> bool:
     return len(cell) < 60 and NUMBER.fullmatch(cell) is not None
 
 
-def section_of(pairs: Iterable[tuple[object, object]], header: Iterable[str] = ()) -> Section:
+def section_of(pairs: Iterable[tuple[object, object]], header: Iterable[str] = ()) -> HeadedRows:
     rows = [[as_text(label).strip(), as_text(amount).strip()] for label, amount in pairs]
     for label, amount in rows:
         if not label or not is_number(amount):
             raise UsageError(
                 f"{quoted(label)} = {quoted(amount)} is not a ticker and a number. Write holdings as AAPL=60,JPM=40."
             )
-    return Section(TYPED, None, 0, list(header), list(enumerate(rows, start=1)))
+    return HeadedRows(TYPED, None, 0, list(header), list(enumerate(rows, start=1)))
 
 
-def read_sections(file: InputFile, encoding: str | None) -> Iterator[list[Section]]:
+def read_sections(file: InputFile, encoding: str | None) -> Iterator[list[HeadedRows]]:
     """Yield the sections of each sheet."""
     head = file.head()
     if head.startswith(ZIP):
@@ -75,7 +75,7 @@ def _rows(header: list[str], chunks: Iterable) -> Iterator[Row]:
             yield line, [as_text(cell) for cell in cells]
 
 
-def _delimited(file: InputFile, lines: list[str]) -> list[Section]:
+def _delimited(file: InputFile, lines: list[str]) -> list[HeadedRows]:
     first = [line[:20_000].rstrip("\r\n") for line in lines if line.strip()][:HEADER_ROWS]
     if re.match(r"\s*<(?:!doctype|html|\?xml)", "".join(first[:5]), re.IGNORECASE):
         raise TenkcastError(f"{file.name} is a web page or XML, not a table. Save it as CSV or .xlsx.")
@@ -108,9 +108,9 @@ def _is_header(row: list[str], least: int = 1) -> bool:
     return names_amounts and sum(map(bool, row)) > 1 and not any(map(is_number, row))
 
 
-def _split(name: str, delimiter: str | None, rows: Iterable[Row]) -> list[Section]:
+def _split(name: str, delimiter: str | None, rows: Iterable[Row]) -> list[HeadedRows]:
     """Begin a section at each header. What stands above the first is a section without one."""
-    sections = [Section(name, delimiter, 0, [])]
+    sections = [HeadedRows(name, delimiter, 0, [])]
     for count, (line, written) in enumerate(rows, start=1):
         if count > MOST_ROWS or len(written) > MOST_COLUMNS:
             raise TenkcastError(
@@ -121,11 +121,11 @@ def _split(name: str, delimiter: str | None, rows: Iterable[Row]) -> list[Sectio
         if any(map(is_number, row)) or not _is_header(row, _least_roles(last)):
             last.rows.extend([(line, row)] if any(row) else [])
         else:
-            sections.append(Section(name, delimiter, line, row))
+            sections.append(HeadedRows(name, delimiter, line, row))
     return sections
 
 
-def _least_roles(last: Section) -> int:
+def _least_roles(last: HeadedRows) -> int:
     """Neither a row of units nor a remark such as "Prices, and market values, may lag" must pass for a header."""
     named = len(roles(last.header))
     return 1 if named < 2 else 2 if last.rows else named

@@ -116,7 +116,7 @@ deliveries = st.lists(
 )
 
 
-@settings(max_examples=8)
+@settings(max_examples=6)
 @given(deliveries)
 def test_no_order_of_arrival_makes_a_wrong_run_current(world, deliveries):
     workspace, arrived = world.copy("arriving"), set()

@@ -5,7 +5,7 @@ from pipeline.design import blocks
 from pipeline.design.blocks import Block, TextBlock
 from pipeline.design.rows import Rows, walk_forward
 from pipeline.models.linear import Linear
-from pipeline.models.moments import Sample, SharedGram
+from pipeline.models.moments import RegressionRows, SharedGram
 
 MONTHS = np.repeat(np.arange(60), 100)
 
@@ -24,7 +24,7 @@ def design(request, monkeypatch):
 def test_shared_moments_are_those_of_each_set_of_rows(design):
     rng, (both, _) = np.random.default_rng(1), design
     chosen = [np.flatnonzero((rng.random(len(MONTHS)) < 0.9) & (first <= MONTHS)) for first in (0, 0, 7)]
-    samples = [Sample(rows, MONTHS[rows], walk_forward(MONTHS[rows])) for rows in chosen]
+    samples = [RegressionRows(rows, MONTHS[rows], walk_forward(MONTHS[rows])) for rows in chosen]
     gram = SharedGram(both, samples)
     for sample in samples:
         Y = rng.normal(5, size=(len(sample.rows), 12))
