@@ -48,7 +48,7 @@ def among(label: str, own: pd.Series, comparables: pd.Index, firms: pd.DataFrame
 def _crowded(rows: pd.DataFrame, comparables: pd.Index) -> list[str]:
     """Return the comparables whose label would cover a more similar one's. The pointer still names them."""
     places = rows[["beta", "volatility"]]
-    places = (places / ((places.max() - places.min()) * LABEL_SIZE)).loc[comparables]
+    places = (places / ((places.max() - places.min()) * np.array(LABEL_SIZE))).loc[comparables]
     labelled: list[str] = []
     for ticker in comparables:
         if not (np.abs(places.loc[labelled] - places.loc[ticker]) < 1).all(axis=1).any():
