@@ -1,5 +1,6 @@
 """The tenkcast command: its subcommands, and failures turned into one line and an exit status."""
 
+import atexit
 import gc
 import io
 import os
@@ -91,6 +92,7 @@ def main() -> None:
         try:
             cli([argument for argument in sys.argv[1:] if argument != "--debug"], prog_name="tenkcast")
         finally:
+            atexit.register(gc.freeze)  # or Python would walk all that was loaded before it exits
             _flush_results()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
         pass

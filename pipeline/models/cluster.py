@@ -51,13 +51,16 @@ class Cluster:
         return self._dealt(jobs, owners, lambda: on_threads(local)[0])
 
     def solve(self, solutions: Sequence[Solution]) -> list[ValidatedFit]:
-        """On rank 0: do these fits. They are dealt out as cards are, and this rank is served last."""
-        jobs = [each for each in solutions if not isinstance(each, RowFit)]
+        """On rank 0: do these fits."""
+        solved = iter(self.deal([each for each in solutions if not isinstance(each, RowFit)]))
+        return [self._fit_rows(each) if isinstance(each, RowFit) else next(solved) for each in solutions]
+
+    def deal(self, jobs: Sequence[Job]) -> list[Any]:
+        """On rank 0: return the jobs' results. They are dealt out as cards are, and this rank is served last."""
         owners = [(place + 1) % self.size for place in range(len(jobs))]
         own = [job for job, owner in zip(jobs, owners, strict=True) if owner == 0]
         theirs, mine = map(iter, self._dealt(jobs, owners, lambda: [job() for job in own]))
-        solved = (next(theirs if owner else mine) for owner in owners)
-        return [self._fit_rows(each) if isinstance(each, RowFit) else next(solved) for each in solutions]
+        return [next(theirs if owner else mine) for owner in owners]
 
     def fit(self, estimator: TSRGACV, blocks: Sequence[Block], Y: np.ndarray) -> ValidatedFit:
         """On rank 0: fit Y (rows, d), with the blocks shared among the ranks."""

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pipeline.models.cluster import Cluster
 
 RANK_FAILED = "An MPI rank failed. Its message is in the job's output."
+SERVED = ("pipeline.models.estimators", "pipeline.models.newcomers.levels")
 _joined: list["Cluster"] = []  # on rank 0, while the others serve
 
 
@@ -64,6 +65,8 @@ def lead(work: Callable[[], object]) -> None:
         if comm.rank == 0:
             work()
         else:
+            for module in SERVED:  # now, while rank 0 reads the store, rather than when the first job waits
+                import_module(module)
             cluster.serve()
 
 

@@ -57,21 +57,23 @@ def fit_newcomers(
     taught = lesson(cohort, prices.at(cohort, origin), origin)
     text = TextLevels.fit(cohort, texts, taught, cluster)
 
-    plain, read = zip(*_pupils(cohort, texts, prices, text), strict=True)
+    plain, read = zip(*_pupils(cohort, texts, prices, text, cluster), strict=True)
     with_text, without_text = Pupils.join(read), Pupils.join(plain)
     blends = Blend.fit(with_text, without_text), Blend.fit(without_text, without_text.take(slice(0)))
     return NewcomerModel(cohort.sector_means(taught, origin), text, *blends)
 
 
 def _pupils(
-    cohort: Cohort, texts: Discussions, prices: PriceForecasts, text: TextLevels | None
+    cohort: Cohort, texts: Discussions, prices: PriceForecasts, text: TextLevels | None, cluster: Cluster
 ) -> Iterator[tuple[Pupils, Pupils]]:
     """Yield each past origin's pupils, without their text and with it."""
     origin = len(cohort.usable) - 1
-    for start in range(origin - HORIZONS, max(origin - HORIZONS * YEARS, 0) - 1, -HORIZONS):
-        taught = lesson(cohort, prices.at(cohort, start), start)
+    starts = range(origin - HORIZONS, max(origin - HORIZONS * YEARS, 0) - 1, -HORIZONS)
+    lessons = {start: lesson(cohort, prices.at(cohort, start), start) for start in starts}
+    effects = hidden_effects(cohort, texts, lessons, text.penalty, cluster) if text else {}
+    for start, taught in lessons.items():
         sector = cohort.peer_means(taught, start)
-        effect = hidden_effects(cohort, texts, taught, start, text.penalty) if text else np.full_like(sector, np.nan)
+        effect = effects.get(start, np.full_like(sector, np.nan))
         has_text = np.isfinite(effect).all(axis=1)
         for month in (start + later for later in LATER if start + later + HORIZONS <= origin):
             year, rival = slice(month + 1, month + 1 + HORIZONS), prices.at(cohort, month)

@@ -7,8 +7,9 @@ The refinement's penalty is relative to each block's mean variance. So the topic
 cards: the blocks are then about equally strong, the weak topics are shrunk most, and the ranks get equal shares.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -20,6 +21,8 @@ from pipeline.models.cluster import ONE_PROCESS, Cluster
 from pipeline.models.newcomers.cohort import LEVELS, Cohort
 from pipeline.models.newcomers.topics import Discussions, TermWeights, TextSpace, sampled, topic_scores
 from tsrga_core import TSRGACV
+from tsrga_core.parallel.communicator import Communicator
+from tsrga_core.parallel.threads import own_threads
 
 MIN_TEACHERS = 20  # companies with both text and prices
 # The most companies that define the topics, and that are hidden at a past origin. So the cost stays linear.
@@ -79,16 +82,28 @@ def teachers(cohort: Cohort, texts: Discussions, taught: np.ndarray, month: int)
     return rows.index.to_numpy(), rows.digest.to_numpy()
 
 
-def hidden_effects(cohort: Cohort, texts: Discussions, taught: np.ndarray, month: int, penalty: float) -> np.ndarray:
-    """Return (firms, levels): the text's effect at a past month, by fits that left that company out; else NaN."""
-    effects = np.full((len(cohort.tickers), len(LEVELS)), np.nan)
-    firms, digests = (sampled(each, HIDDEN_TEXTS) for each in teachers(cohort, texts, taught, month))
-    if len(firms) >= MIN_TEACHERS:
-        topics = topic_scores(TermWeights.fit(texts.counts.of(digests.tolist()))[1])
-        if topics.size:
-            rest = (taught - cohort.peer_means(taught, month))[firms]
-            effects[firms] = _regress(_estimator(len(rest), [penalty]), topics, rest, ONE_PROCESS)[2]
+def hidden_effects(
+    cohort: Cohort, texts: Discussions, lessons: Mapping[int, np.ndarray], penalty: float, cluster: Cluster
+) -> dict[int, np.ndarray]:
+    """Return, for each past month, (firms, levels): the text's effect by fits that left that company out; else NaN."""
+    effects = {month: np.full((len(cohort.tickers), len(LEVELS)), np.nan) for month in lessons}
+    hidden, jobs = {}, []
+    for month, taught in lessons.items():
+        firms, digests = (sampled(each, HIDDEN_TEXTS) for each in teachers(cohort, texts, taught, month))
+        if len(firms) >= MIN_TEACHERS:
+            hidden[month], rest = firms, (taught - cohort.peer_means(taught, month))[firms]
+            jobs.append(
+                partial(_held_out_effects, TermWeights.fit(texts.counts.of(digests.tolist()))[1], rest, penalty)
+            )
+    with own_threads(Communicator()):
+        for (month, firms), found in zip(hidden.items(), cluster.deal(jobs), strict=True):
+            effects[month][firms] = found
     return effects
+
+
+def _held_out_effects(weighted: np.ndarray, rest: np.ndarray, penalty: float) -> np.ndarray | float:
+    topics = topic_scores(weighted)
+    return _regress(_estimator(len(rest), [penalty]), topics, rest, ONE_PROCESS)[2] if topics.size else np.nan
 
 
 def _estimator(rows: int, penalties: Sequence[float]) -> TSRGACV:

@@ -65,7 +65,9 @@ def test_a_hidden_companys_own_lesson_does_not_reach_its_forecast(known, texts):
     cohort = Cohort.of(known)
     taught = np.where(cohort.established[60, :, None], cohort.levels[:61].mean(axis=0), np.nan)
     shifted = taught + 0.5 * (np.arange(len(taught)) == 3)[:, None]
-    before, after = (levels.hidden_effects(cohort, texts, each, 60, 0.05) for each in (taught, shifted))
+    before, after = (
+        levels.hidden_effects(cohort, texts, {60: each}, 0.05, ONE_PROCESS)[60] for each in (taught, shifted)
+    )
     # Had it taught its own text, nearly all of the shift would show. It only touches its peers' sector mean.
     assert np.abs(after - before)[3].max() < 0.1 < np.nanstd(before[:, 0])
 
@@ -94,6 +96,7 @@ def test_topics_shared_among_two_ranks_give_the_slopes_of_one():
 import numpy as np
 from mpi4py import MPI
 from pipeline.models.cluster import ONE_PROCESS, Cluster
+from pipeline.models.cluster import ONE_PROCESS
 from pipeline.models.newcomers import levels
 
 cluster, rng = Cluster(MPI.COMM_WORLD), np.random.default_rng(0)
