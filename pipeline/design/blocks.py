@@ -65,7 +65,8 @@ class Block:
 
     def against(self, rows: np.ndarray, Y: np.ndarray) -> np.ndarray:
         """Return X'Y over these ascending rows, for Y (rows, d)."""
-        return sum((self.read(rows[span]).astype(float, copy=False) @ Y[span] for span in row_spans(len(rows))), 0.0)
+        parts = (self.read(rows[span]).astype(float, copy=False) @ Y[span] for span in row_spans(len(rows)))
+        return sum(parts, np.zeros((len(self.features), Y.shape[1])))
 
     def load(self) -> np.ndarray:
         """Return a new (rows, features) matrix."""

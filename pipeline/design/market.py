@@ -109,7 +109,7 @@ MARKET_MODELS: dict[str, Callable[[Panel], np.ndarray]] = {
     "return": _return,
 }
 # Those of edition 1, which stored models still use.
-FIRST_MODELS = MARKET_MODELS | {
+FIRST_MODELS: dict[str, Callable[[Panel], np.ndarray]] = MARKET_MODELS | {
     "volatility": partial(_volatility, prior_months=12),
     "volume": partial(_volume, prior_months=12),
     "beta": _cycle_mean,

@@ -27,6 +27,8 @@ class Outcomes:
 def outcomes_of(panel: Panel, rows: Rows, edition: Edition, *, pooled: bool) -> dict[str, Outcomes]:
     markets = {target: edition.markets[target](panel) for target in TARGETS}
     outcomes = {}
+    response: PerRow
+    given: dict[str, PerRow]
     for target in TARGETS:
         values = panel.series[target]
         tamed = series.tamed(values)

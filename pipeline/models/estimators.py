@@ -72,7 +72,7 @@ def yardstick(task: Task) -> ValidatedFit:
     return fits[task.target](task)
 
 
-def tsrga_estimator(purpose: Purpose, rows: int) -> TSRGACV:
+def tsrga_estimator(purpose: Purpose, rows: float) -> TSRGACV:
     if purpose == "paper":
         return TSRGACV(thresholds=(np.arange(1, 11) / 10 / np.log(rows)).tolist(), refine=False, max_steps=12)
     if purpose == "text":  # a year of rows repeats one filing, so text needs far more shrinkage

@@ -62,7 +62,7 @@ class TargetFitter:
         design, Y = self._design, self._outcomes.response[self._sample.rows]
         keys = dict.fromkeys(self._key(name) for name in self._models if row_of(name).blocks is None)
         purpose: Purpose = "paper" if design.protocol == "paper" else "prices"
-        posed = {}
+        posed: dict[tuple[str, bool], Solution] = {}
         for with_text in sorted({with_text for _, with_text in keys}):
             fits = [fit for fit, flag in keys if flag == with_text]
             blocks = [*design.prices, *(design.text if with_text else ())]

@@ -39,7 +39,7 @@ class Regressions:
         has_text, filings = np.zeros(len(whole.rows), dtype=bool), 0
         for filing in (block.filing[whole.rows] for block in text):
             has_text |= filing >= 0
-            filings = max(filings, np.count_nonzero(np.bincount(filing[filing >= 0])))
+            filings = max(filings, int(np.count_nonzero(np.bincount(filing[filing >= 0]))))
         folds = folds_of(self.design.protocol, whole.months[has_text])
         return (
             RegressionRows(whole.rows[has_text], whole.months[has_text], folds)
