@@ -39,7 +39,7 @@ class DenseFit:
     losses: Array
 
 
-class Blend:
+class DenseBlend:
     """The best blend for one S. `fits`, `trains` and `bases` are on all the rows and then on each fold."""
 
     def __init__(

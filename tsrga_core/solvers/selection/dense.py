@@ -17,7 +17,7 @@ from tsrga_core.products.interface import pool_layout
 from tsrga_core.products.ridge import RidgeBasis, RidgeDesign, is_exact
 from tsrga_core.solvers.estimation import CoefficientFit, Estimation, RowSet
 from tsrga_core.solvers.refinement import Shrinkage
-from tsrga_core.solvers.selection.blend import Blend, DenseFit
+from tsrga_core.solvers.selection.blend import DenseBlend, DenseFit
 from tsrga_core.solvers.selection.deepening import doubtful_directions
 from tsrga_core.solvers.selection.folds import FoldPlan, RowErrors, residuals
 from tsrga_core.solvers.selection.grid import Search
@@ -41,8 +41,8 @@ def add_dense_part(validation: FoldPlan, plain: Search, found: Search, *, refine
     margin = 0 if before.beats(plain_errors, 2) else _MARGINS.get(doubtful_directions(plain), 0)
     design = RidgeDesign(validation.problem, validation.splits)
 
-    def blend(source: Search, fits: list[CoefficientFit] | None = None) -> Blend:
-        return Blend(source, fits or [source.fit, *source.fold_fits], trains, design.bases, before, not margin)
+    def blend(source: Search, fits: list[CoefficientFit] | None = None) -> DenseBlend:
+        return DenseBlend(source, fits or [source.fit, *source.fold_fits], trains, design.bases, before, not margin)
 
     if is_exact(validation.problem):
         _decompose(design, validation)
