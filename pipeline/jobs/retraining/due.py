@@ -29,7 +29,7 @@ def update_is_due(workspace: Workspace, settings: RetrainSettings) -> bool:
         return False
     from pipeline.runs import catalogue
 
-    run, ended = catalogue.current(workspace), f"{journal.now().date().replace(day=1) - timedelta(days=1):%Y-%m}"
+    run, ended = catalogue.current(workspace), _month_before(journal.now().date())
     return run is not None and journal.month_reached(workspace, run.manifest.origin) < ended
 
 
@@ -41,7 +41,10 @@ def _trained_by_hand(workspace: Workspace, since: date) -> bool:
         run = catalogue.current(workspace)
         if run and run.manifest.trained_by:
             run = catalogue.find(workspace, run.manifest.trained_by)
-        month_before = f"{since.replace(day=1) - timedelta(days=1):%Y-%m}"
         if run:
-            return run.manifest.created.astimezone().date() >= since and run.manifest.origin >= month_before
+            return run.manifest.created.astimezone().date() >= since and run.manifest.origin >= _month_before(since)
     return False
+
+
+def _month_before(day: date) -> str:
+    return f"{day.replace(day=1) - timedelta(days=1):%Y-%m}"

@@ -37,9 +37,9 @@ def faults_of(by_ticker: Mapping[str, History], marks: pd.DataFrame | None = Non
     ]
 
 
-def stored_faults(store: Store, tickers: Iterable[str], prices: pd.DataFrame | None = None) -> list[Fault]:
-    """Return the faults in these tickers' stored prices, which are `prices` if those are at hand."""
-    wanted, prices = set(tickers), store.prices() if prices is None else prices
+def stored_faults(store: Store, tickers: Iterable[str], prices: pd.DataFrame) -> list[Fault]:
+    """Return these tickers' faults in `prices`, which are all of the store's."""
+    wanted = set(tickers)
     chosen = {ticker: history for ticker, history in histories(prices) if ticker in wanted or ticker == MARKET}
     return [fault for fault in faults_of(chosen, store.marks()) if fault.ticker in wanted]
 
